@@ -1,5 +1,6 @@
 """Dynamic discrete choice models with many state variables: learn a partition, then estimate."""
 
+from repad._data.panel import Panel
 from repad._errors import (
     ConvergenceError,
     ConvergenceWarning,
@@ -8,6 +9,7 @@ from repad._errors import (
     PartitionWarning,
     RepadWarning,
 )
+from repad._partition.partition import Partition
 from repad._version import __version__
 
 __all__ = [
@@ -15,6 +17,8 @@ __all__ = [
     "ConvergenceWarning",
     "IdentificationWarning",
     "NotFittedError",
+    "Panel",
+    "Partition",
     "PartitionWarning",
     "RepadWarning",
     "__version__",

@@ -1,0 +1,47 @@
+"""Checks on scalar arguments, with messages that say what is accepted."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    """Return `value` as an int, if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, minimum: float) -> float:
+    """Return `value` as a float, if it is finite and at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not minimum <= value < math.inf:
+        raise ValueError(f"{name} must be a finite number of at least {minimum}, not {value!r}.")
+    return float(value)
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> Any:
+    """Return `value`, if it is one of `options`."""
+    if not any(
+        value is option or (isinstance(value, str) and value == option) for option in options
+    ):
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
+    return value
+
+
+def suggest(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that points from a mistyped name to the likely one, or lists the choices."""
+    names = {str(item).lower(): item for item in known}
+    close = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.75)
+    if close:
+        return f"Did you mean {names[close[0]]!r}?"
+    return f"Choose from {shortlist(names.values())}."
+
+
+def shortlist(items: Iterable[Any], most: int = 12) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in items]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more

@@ -1,0 +1,102 @@
+"""A panel as arrays of small integers: what both stages compute with."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._data.clock import Clock
+from repad._data.covariates import Covariate
+
+_PER_ROW = ("agent", "group", "period", "choice", "rivals", "x", "linked", "position", "source")
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Rows sorted by agent, then time. A subset or resample shares its parent's codes."""
+
+    agent: NDArray[np.int32]
+    """Never decreases. Each copy of an agent in a resample has its own number."""
+    group: NDArray[np.int32]
+    """What folds, draws and clusters keep together: the market, or else the original agent."""
+    period: NDArray[np.int64]
+    """Steps since the earliest time."""
+    choice: NDArray[np.int32]
+    """Index into `actions`."""
+    rivals: NDArray[np.int32]
+    """(rows, rivals): column j indexes `rival_actions[j]`."""
+    x: NDArray[np.int32]
+    """Row of `x_table`."""
+    linked: NDArray[np.bool_]
+    """Whether a transition leads from this row to the next one."""
+    position: NDArray[np.intp]
+    """The row's place in the panel's own order, which is the order that the user sees."""
+    source: NDArray[np.intp]
+    """The row's place in the caller's table, and so in the columns of `q`."""
+
+    actions: tuple[Any, ...]
+    rival_actions: tuple[tuple[Any, ...], ...]
+    x_table: pd.DataFrame
+    """The distinct values of x, sorted. With no x it has one row and no columns."""
+    q: dict[Hashable, Covariate]
+    clock: Clock
+    n_source_rows: int
+
+    def __len__(self) -> int:
+        return len(self.agent)
+
+    def in_own_order(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Rearrange one value a sorted row into the order that the user sees."""
+        arranged = np.empty_like(values)
+        arranged[self.position] = values
+        return arranged
+
+    def subset(self, keep: NDArray[np.bool_]) -> "Coded":
+        """The rows where `keep` holds. A row left out leaves a gap."""
+        rows = np.flatnonzero(keep)
+        rank = np.cumsum(self.in_own_order(keep)) - 1
+        linked = self.linked[rows] & np.append(keep[1:], False)[rows]
+        return self._take(rows, linked=linked, position=rank[self.position[rows]])
+
+    def resample(self, copies: NDArray[np.integer]) -> tuple["Coded", NDArray[np.intp]]:
+        """Repeat each agent `copies[its group]` times. Also returns the rows that were taken."""
+        starts = np.flatnonzero(np.diff(self.agent, prepend=-1))
+        times = copies[self.group[starts]]
+        lengths = np.repeat(np.diff(starts, append=len(self)), times)
+        shift = np.repeat(starts, times) - (np.cumsum(lengths) - lengths)
+        position = np.arange(lengths.sum())
+        rows = position + np.repeat(shift, lengths)
+        agent = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+        return self._take(rows, agent=agent, position=position), rows
+
+    def _take(self, rows: NDArray[np.intp], **given: Any) -> "Coded":
+        taken = {name: getattr(self, name)[rows] for name in _PER_ROW if name not in given}
+        return replace(self, **taken, **given)
+
+
+def joint_codes(*columns: NDArray[np.integer]) -> NDArray[np.int32]:
+    """Number the distinct combinations of non-negative codes from 0, in lexicographic order."""
+    joint = _dense(columns[0])
+    for column in columns[1:]:
+        codes = _dense(column)
+        joint = _dense(joint.astype(np.int64) * (int(codes.max(initial=0)) + 1) + codes)
+    return joint
+
+
+def _dense(keys: NDArray[np.integer]) -> NDArray[np.int32]:
+    top = int(keys.max(initial=0))
+    if top > 4 * len(keys) + 1024:
+        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
+    seen = np.zeros(top + 1, dtype=bool)
+    seen[keys] = True
+    return (np.cumsum(seen, dtype=np.int32) - 1).take(keys)
+
+
+def representatives(codes: NDArray[np.integer]) -> NDArray[np.intp]:
+    """One row for each of the codes 0, 1, ..., all of which must occur."""
+    rows = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows

@@ -1,0 +1,194 @@
+"""Check a table and turn it into a coded panel."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._data.clock import measure, read_times
+from repad._data.coded import Coded, joint_codes, representatives
+from repad._data.covariates import read_covariate
+from repad._data.table import Table, describe_rows, factorize
+from repad._errors import RepadWarning
+
+MAX_ROWS = 2**30
+# x is too fine when its distinct values exceed this share of the rows of a panel this long.
+_FINE_SHARE, _FINE_ROWS = 0.75, 100
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which column plays which part."""
+
+    agent: Hashable
+    time: Hashable
+    choice: Hashable
+    x: tuple[Hashable, ...]
+    q: tuple[Hashable, ...]
+    rivals: tuple[Hashable, ...]
+    market: Hashable | None
+
+    def __post_init__(self) -> None:
+        single = [("agent", self.agent), ("time", self.time), ("choice", self.choice)]
+        if self.market is not None and self.market != self.agent:
+            single.append(("market", self.market))
+        several = [(role, name) for role in ("x", "q", "rivals") for name in getattr(self, role)]
+        seen: dict[Hashable, str] = {}
+        for role, name in single + several:
+            if not isinstance(name, str | int):
+                raise TypeError(f"{role} takes column names, not a {type(name).__name__}.")
+            if seen.get(name) == role:
+                raise ValueError(f"Column {name!r} is listed twice in {role}. List it once.")
+            if name in seen:
+                raise ValueError(
+                    f"Column {name!r} is given both as {seen[name]} and as {role}. A column has "
+                    "one role: remove it from one, or copy it under another name."
+                )
+            seen[name] = role
+
+
+def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Coded:
+    """Validate `table`, sort it by agent and time, and find its transitions."""
+    keys = [roles.agent, roles.time, *([] if roles.market is None else [roles.market])]
+    states = [roles.choice, *roles.rivals, *roles.x]
+    columns = {name: table.column(name) for name in keys + states}
+    if not 0 < table.n_rows <= MAX_ROWS:
+        problem = f"more than {MAX_ROWS:,} rows" if table.n_rows else "no rows: it is empty"
+        raise ValueError(f"The panel has {problem}. Check the filters that made the data.")
+    for name in keys:
+        _reject_missing(columns[name], "Fill it in, or remove those rows.")
+    q = {name: read_covariate(table.column(name)) for name in roles.q}
+
+    agent, _ = factorize(columns[roles.agent])
+    instants, times = read_times(columns[roles.time])
+    order = _sort(agent, instants)
+    agent = agent[order]
+    same_agent = agent[1:] == agent[:-1]
+    repeated = same_agent & (np.diff(instants[order]) == 0)
+    _reject_pair(repeated, order, columns, roles, "repeat", "Keep one row an agent and time.")
+    ticks, step, clock = measure(times, instants, order, same_agent, time_step)
+    elapsed = np.diff(ticks)
+    crowded = same_agent & (elapsed < step)
+    _reject_pair(crowded, order, columns, roles, "crowd one step of", "Use a shorter time_step.")
+    linked = same_agent & (elapsed == step)
+    if time_step is None and clock.origin is None and 2 * linked.sum() < same_agent.sum():
+        warnings.warn(
+            f"Most of an agent's successive rows are not one step ({clock.step}) apart, so they "
+            "make no transition. If that is not the step of this panel, pass time_step.",
+            RepadWarning,
+            stacklevel=3,
+        )
+
+    group = agent
+    if roles.market is not None:
+        group = factorize(columns[roles.market])[0][order]
+        moved = same_agent & (np.diff(group) != 0)
+        fix = "Give each firm in each market an agent id of its own."
+        _reject_pair(moved, order, columns, roles, "name two markets for", fix)
+
+    coded = {name: _read_state(columns[name], order, drop_missing) for name in states}
+    complete = np.logical_and.reduce([codes >= 0 for codes, _ in coded.values()])
+    if not complete.any():
+        raise ValueError("The panel is empty: every row has a missing choice or x.")
+    x, x_table = _join_x({name: coded[name] for name in roles.x}, complete)
+    rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
+    for j, name in enumerate(roles.rivals):
+        rivals[:, j] = coded[name][0]
+    rows = Coded(
+        agent=agent,
+        group=group,
+        period=(ticks - ticks.min()) // step,
+        choice=coded[roles.choice][0],
+        rivals=rivals,
+        x=x,
+        linked=np.append(linked, False),
+        position=order,
+        source=order,
+        actions=tuple(coded[roles.choice][1].tolist()),
+        rival_actions=tuple(tuple(coded[name][1].tolist()) for name in roles.rivals),
+        x_table=x_table,
+        q=q,
+        clock=clock,
+        n_source_rows=table.n_rows,
+    )
+    return rows if complete.all() else rows.subset(complete)
+
+
+def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.intp]:
+    start = int(instants.min())
+    span = int(instants.max()) - start + 1
+    if span * len(agent) >= 2**63:
+        return np.lexsort((instants, agent))
+    # A stable sort runs in linear time on data that is already in order.
+    return np.argsort(agent.astype(np.int64) * span + (instants - start), kind="stable")
+
+
+def _reject_missing(column: pd.Series, fix: str) -> None:
+    missing = np.asarray(pd.isna(column.array))
+    if missing.any():
+        raise ValueError(f"Column {column.name!r} is missing in {describe_rows(missing)}. {fix}")
+    if column.dtype.kind == "f":
+        _reject_infinite(column)
+
+
+def _reject_infinite(column: pd.Series) -> None:
+    infinite = column.isin([np.inf, -np.inf]).to_numpy(dtype=bool)
+    if infinite.any():
+        raise ValueError(
+            f"Column {column.name!r} is infinite in {describe_rows(infinite)}. "
+            "Replace it with a finite value."
+        )
+
+
+def _reject_pair(
+    bad: NDArray[np.bool_],
+    order: NDArray[np.intp],
+    columns: dict[Hashable, pd.Series],
+    roles: Roles,
+    verb: str,
+    fix: str,
+) -> None:
+    """Report the first pair of successive sorted rows that `bad` marks."""
+    if bad.any():
+        first, second = order[np.argmax(bad) :][:2]
+        agent, time = columns[roles.agent].iloc[second], columns[roles.time].iloc[second]
+        raise ValueError(
+            f"Rows {first} and {second} (counting from 0) {verb} the agent and time "
+            f"({roles.agent}={agent}, {roles.time}={time}). {fix}"
+        )
+
+
+def _read_state(
+    column: pd.Series, order: NDArray[np.intp], drop_missing: bool
+) -> tuple[NDArray[np.int32], pd.Index]:
+    codes, levels = factorize(column)
+    if not drop_missing and codes.min() < 0:
+        _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
+    if levels.isin([np.inf, -np.inf]).any():
+        _reject_infinite(column)
+    return codes[order], levels
+
+
+def _join_x(
+    columns: dict[Hashable, tuple[NDArray[np.int32], pd.Index]], complete: NDArray[np.bool_]
+) -> tuple[NDArray[np.int32], pd.DataFrame]:
+    """The joint cell of each complete row, and the table of those cells."""
+    cell = np.zeros(len(complete), dtype=np.int32)
+    if not columns:
+        return cell, pd.DataFrame(index=range(1))
+    kept = {name: codes[complete] for name, (codes, _) in columns.items()}
+    cell[complete] = joint = joint_codes(*kept.values())
+    rows = representatives(joint)
+    if len(joint) >= _FINE_ROWS and len(rows) > _FINE_SHARE * len(joint):
+        finest = max(columns, key=lambda name: len(columns[name][1]))
+        raise ValueError(
+            f"x = {list(columns)} takes {len(rows):,} distinct values in {len(joint):,} rows, so "
+            f"nearly every row is its own state. Bin {finest!r} first, for example with "
+            f"pandas.qcut(data[{finest!r}], 20, labels=False), or move it to q."
+        )
+    table = {name: levels.take(kept[name][rows]) for name, (_, levels) in columns.items()}
+    return cell, pd.DataFrame(table)

@@ -1,0 +1,120 @@
+"""The Partition: a tree over q, and a label for each leaf."""
+
+import html
+import os
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.coded import Coded
+from repad._data.covariates import Covariate, read_covariate
+from repad._data.panel import Panel
+from repad._data.table import Table
+from repad._partition import saving
+from repad._partition.rules import describe
+from repad._partition.splits import Tree, collapse, descend, leaf_paths
+
+
+class Partition:
+    """A map from q to the labels 0, ..., k - 1.
+
+    Get one from a fitted estimator's ``partition_``, or from `Partition.load`. Labels count up in
+    the order in which they first occur among the leaves, from left to right.
+    """
+
+    _tree: Tree
+    _labels: dict[int, int]
+
+    def __init__(self) -> None:
+        """The partition that puts every row under label 0."""
+        self._tree, self._labels = [], {0: 0}
+
+    @classmethod
+    def _from_tree(cls, tree: Tree, groups: Mapping[int, int] | None = None) -> "Partition":
+        """Label each leaf of `tree` apart, or alike where `groups` maps leaves to one value."""
+        numbers: dict[int, int] = {}
+        labels = {
+            leaf: numbers.setdefault(leaf if groups is None else groups[leaf], len(numbers))
+            for leaf, _ in leaf_paths(tree)
+        }
+        partition = cls()
+        partition._tree, partition._labels = collapse(tree, labels)
+        return partition
+
+    @property
+    def n_partitions(self) -> int:
+        return max(self._labels.values()) + 1
+
+    @property
+    def variables(self) -> list[Hashable]:
+        """The q columns that the rules use, in the order of their first split."""
+        return list(dict.fromkeys(split.variable for _, split in self._tree))
+
+    @property
+    def rules(self) -> list[str]:
+        """The rule of each label, in words."""
+        return describe(self._tree, self._labels)
+
+    def apply(self, data: Any) -> NDArray[np.intp]:
+        """The label of each row of a Panel, or of any table with the columns in `variables`.
+
+        A level or a missing value that a split never saw in training goes to the side that had
+        more training rows.
+        """
+        if isinstance(data, Panel):
+            return data._coded.in_own_order(self._label(data._coded))
+        table = Table(data)
+        columns = {name: read_covariate(table.column(name)) for name in self.variables}
+        return self._label_rows(columns, np.arange(table.n_rows))
+
+    def _label(self, coded: Coded) -> NDArray[np.intp]:
+        """The label of each row of a coded panel, in its sorted order."""
+        for name in self.variables:
+            if name not in coded.q:
+                raise ValueError(f"The partition splits on {name!r}. Add it to the Panel's q.")
+        return self._label_rows(coded.q, coded.source)
+
+    def _label_rows(
+        self, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]
+    ) -> NDArray[np.intp]:
+        lookup = np.zeros(2 * len(self._tree) + 1, dtype=np.intp)
+        lookup[list(self._labels)] = list(self._labels.values())
+        return lookup[descend(self._tree, columns, rows)]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the partition as JSON. An existing file is replaced whole or not at all."""
+        saving.write(self.__getstate__(), path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Partition":
+        """Read a file that `save` wrote. No code in the file is run."""
+        partition = cls()
+        partition._tree, partition._labels = saving.from_document(saving.read(path), path)
+        return partition
+
+    def __getstate__(self) -> dict[str, Any]:
+        return saving.to_document(self._tree, self._labels)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._tree, self._labels = saving.from_document(state, "The pickled partition")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Partition):
+            return NotImplemented
+        return (self._tree, self._labels) == (other._tree, other._labels)
+
+    def __hash__(self) -> int:
+        return hash((tuple(self._tree), frozenset(self._labels.items())))
+
+    def __repr__(self) -> str:
+        lines = [f"  {label}: {rule}" for label, rule in enumerate(self.rules)]
+        return "\n".join([f"Partition of q into {self.n_partitions}", *lines])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{label}</th><td style="text-align: left">{html.escape(rule)}</td></tr>'
+            for label, rule in enumerate(self.rules)
+        )
+        return f"<table><tr><th>partition</th><th>rule</th></tr>{rows}</table>"

@@ -1,0 +1,112 @@
+"""A partition in words."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from repad._data.covariates import Level
+from repad._partition.splits import Split, Threshold, Tree, leaf_paths
+
+
+@dataclass(frozen=True)
+class _Range:
+    """``low < value <= high``. `missing` is None until a split that saw missing values."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    missing: bool | None = None
+
+    def union(self, other: "_Range") -> "_Range | None":
+        missing = self.missing or other.missing
+        if self.low >= self.high or other.low >= other.high:
+            return replace(other if self.low >= self.high else self, missing=missing)
+        if max(self.low, other.low) > min(self.high, other.high):
+            return None
+        return _Range(min(self.low, other.low), max(self.high, other.high), missing)
+
+    def text(self, name: Hashable, has_missing: bool) -> str:
+        low, high = _number(self.low), _number(self.high)
+        if self.low >= self.high:
+            return f"{name} is missing"
+        if self.low == -math.inf and self.high == math.inf:
+            return f"{name} is not missing" if has_missing and not self.missing else ""
+        if self.low == -math.inf:
+            text = f"{name} <= {high}"
+        else:
+            text = f"{name} > {low}" if self.high == math.inf else f"{low} < {name} <= {high}"
+        return f"({text} or missing)" if self.missing else text
+
+
+_Condition = _Range | tuple[Level | None, ...]
+_Box = dict[Hashable, _Condition]
+
+
+def describe(tree: Tree, labels: Mapping[int, int]) -> list[str]:
+    """One rule a label. The leaves of a label are joined where they differ in one variable."""
+    boxes: dict[int, list[_Box]] = {}
+    for leaf, path in leaf_paths(tree):
+        box: _Box = {}
+        for split, left in path:
+            box[split.variable] = _narrow(box.get(split.variable), split, left)
+        _add(boxes.setdefault(labels[leaf], []), box)
+    with_missing = {s.variable for _, s in tree if isinstance(s, Threshold) and s.missing_seen}
+    rules = []
+    for label in sorted(boxes):
+        parts = [_box_text(box, with_missing) for box in boxes[label]]
+        bracket = len(parts) > 1
+        rules.append(" or ".join(f"({p})" if bracket and " and " in p else p for p in parts))
+    return rules
+
+
+def side_text(split: Split, left: bool) -> str:
+    """The condition that one side of a split adds."""
+    return _box_text({split.variable: _narrow(None, split, left)}, {split.variable})
+
+
+def _narrow(known: _Condition | None, split: Split, left: bool) -> _Condition:
+    if not isinstance(split, Threshold):
+        return split.left if left else split.right
+    span = known if isinstance(known, _Range) else _Range()
+    if split.missing_seen:
+        span = replace(span, missing=split.missing_left == left)
+    return replace(span, high=split.value) if left else replace(span, low=split.value)
+
+
+def _add(boxes: list[_Box], box: _Box) -> None:
+    for i, other in enumerate(boxes):
+        if (joined := _join(other, box)) is not None:
+            del boxes[i]
+            return _add(boxes, joined)
+    boxes.append(box)
+
+
+def _join(first: _Box, second: _Box) -> _Box | None:
+    differing = [name for name in first | second if first.get(name) != second.get(name)]
+    if len(differing) != 1:
+        return None
+    one, other = first.get(differing[0]), second.get(differing[0])
+    union: _Condition | None = None
+    if isinstance(one, _Range) and isinstance(other, _Range):
+        union = one.union(other)
+    elif isinstance(one, tuple) and isinstance(other, tuple):
+        union = tuple(dict.fromkeys(one + other))
+    return None if union is None else first | {differing[0]: union}
+
+
+def _box_text(box: _Box, with_missing: set[Hashable]) -> str:
+    parts = (
+        condition.text(name, name in with_missing)
+        if isinstance(condition, _Range)
+        else _levels_text(name, condition)
+        for name, condition in box.items()
+    )
+    return " and ".join(filter(None, parts)) or "all rows"
+
+
+def _levels_text(name: Hashable, levels: Iterable[Level | None]) -> str:
+    shown = ["missing" if level is None else repr(level) for level in levels]
+    return f"{name} is {shown[0]}" if len(shown) == 1 else f"{name} in {{{', '.join(shown)}}}"
+
+
+def _number(value: float) -> str:
+    return repr(value).removesuffix(".0")

@@ -1,0 +1,123 @@
+"""The two kinds of split, and the tree that a list of them makes."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.covariates import Covariate, Level, Levels, Numbers
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Sends ``variable <= value`` left. An infinite value parts the known from the missing."""
+
+    variable: Hashable
+    value: float
+    missing_left: bool = False
+    missing_seen: bool = False
+    """Whether training had missing values here. If not, their side is the larger one."""
+
+    def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        if isinstance(column, Levels):
+            if not column.levels:
+                return np.full(len(rows), self.missing_left)
+            raise ValueError(
+                f"Column {self.variable!r} was numeric when the partition was learned, but now "
+                f"holds levels such as {column.levels[0]!r}. Convert it to numbers."
+            )
+        values = column.values[rows].astype(np.float64, copy=False)
+        return ~(values > self.value) if self.missing_left else values <= self.value
+
+    @property
+    def parts_missing(self) -> bool:
+        return self.value == math.inf
+
+
+@dataclass(frozen=True)
+class Subset:
+    """Sends some levels left and the others right. None is the level of a missing value."""
+
+    variable: Hashable
+    left: tuple[Level | None, ...]
+    right: tuple[Level | None, ...]
+    unseen_left: bool
+
+    def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        levels: Sequence[Level | None]
+        if isinstance(column, Numbers):
+            distinct, codes = np.unique(column.values[rows], return_inverse=True)
+            levels = [None if math.isnan(value) else value for value in distinct.tolist()]
+        else:
+            levels, codes = [*column.levels, None], column.codes[rows]
+        self._check_kind(levels)
+        sides = dict.fromkeys(self.left, True) | dict.fromkeys(self.right, False)
+        return np.array([sides.get(level, self.unseen_left) for level in levels], bool)[codes]
+
+    def _check_kind(self, levels: Sequence[Level | None]) -> None:
+        """Text never equals a number, so with a changed type every level would pass as unseen."""
+        old = {isinstance(one, str): one for one in self.left + self.right if one is not None}
+        new = {isinstance(one, str): one for one in levels if one is not None}
+        if old and new and not old.keys() & new.keys():
+            raise ValueError(
+                f"Column {self.variable!r} held levels such as {old.popitem()[1]!r} when the "
+                f"partition was learned, but now holds {new.popitem()[1]!r}. Convert its type."
+            )
+
+
+Split = Threshold | Subset
+Tree = Sequence[tuple[int, Split]]
+"""Entry i splits the node that it names into nodes 2i + 1 (left) and 2i + 2. The root is 0."""
+
+
+def children(step: int) -> tuple[int, int]:
+    return 2 * step + 1, 2 * step + 2
+
+
+def leaf_paths(tree: Tree) -> Iterator[tuple[int, tuple[tuple[Split, bool], ...]]]:
+    """Each leaf from left to right, with the splits above it and whether it is left of each."""
+    steps = {node: step for step, (node, _) in enumerate(tree)}
+    stack: list[tuple[int, tuple[tuple[Split, bool], ...]]] = [(0, ())]
+    while stack:
+        node, path = stack.pop()
+        if node not in steps:
+            yield node, path
+            continue
+        left, right = children(steps[node])
+        split = tree[steps[node]][1]
+        stack += [(right, (*path, (split, False))), (left, (*path, (split, True)))]
+
+
+def descend(
+    tree: Tree, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """The leaf that each of `rows` of the columns falls in."""
+    members = {0: np.arange(len(rows))}
+    for step, (node, split) in enumerate(tree):
+        inside = members.pop(node)
+        goes_left = split.goes_left(columns[split.variable], rows[inside])
+        left, right = children(step)
+        members[left], members[right] = inside[goes_left], inside[~goes_left]
+    leaves = np.empty(len(rows), dtype=np.intp)
+    for node, inside in members.items():
+        leaves[inside] = node
+    return leaves
+
+
+def collapse(tree: Tree, labels: Mapping[int, int]) -> tuple[Tree, dict[int, int]]:
+    """Undo every split whose leaves all have one label, and renumber the nodes."""
+    labels = dict(labels)
+    for step in reversed(range(len(tree))):
+        left, right = children(step)
+        if left in labels and labels[left] == labels.get(right):
+            labels[tree[step][0]] = labels[left]
+            del labels[left], labels[right]
+    kept: list[tuple[int, Split]] = []
+    renumbered = {0: 0}
+    for step, (node, split) in enumerate(tree):
+        if node in renumbered and node not in labels:
+            renumbered.update(zip(children(step), children(len(kept)), strict=True))
+            kept.append((renumbered[node], split))
+    return kept, {renumbered[node]: label for node, label in labels.items()}
