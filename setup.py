@@ -1,9 +1,17 @@
 """Build the compiled modules. Everything else is in pyproject.toml."""
 
+from glob import glob
+
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 EXTENSIONS = [
+    Extension(
+        "repad._solver._native",
+        ["repad/_solver/_native.pyx", *sorted(glob("csrc/*.c"))],
+        include_dirs=["csrc"],
+        depends=sorted(glob("csrc/*.h")),
+    ),
 ]
 DIRECTIVES = {
     "language_level": 3,

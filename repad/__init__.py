@@ -10,6 +10,7 @@ from repad._errors import (
     RepadWarning,
 )
 from repad._partition.partition import Partition
+from repad._solver.solve import Solution, solve
 from repad._version import __version__
 
 __all__ = [
@@ -21,5 +22,7 @@ __all__ = [
     "Partition",
     "PartitionWarning",
     "RepadWarning",
+    "Solution",
     "__version__",
+    "solve",
 ]

@@ -1,0 +1,187 @@
+/* The Bellman equation: Newton-Kantorovich if stationary, backward induction under a horizon. */
+#include <float.h>
+#include <string.h>
+
+#include "system.h"
+
+/* A Newton step is a step of policy iteration, so it converges from any start. Ten are typical,
+ * but news of a distant reward can take one step for each state on the way. */
+enum { MAX_NEWTON_STEPS = 2000 };
+
+/* The work of one exp or log, in multiply-adds. */
+enum { EXP_WORK = 20 };
+
+/* Bounds on a state's residual, relative to the terms that make it up. The iteration aims for
+ * the first, and settles for the second once rounding errors stop its progress. */
+static const double TOLERANCE = 16 * DBL_EPSILON;
+static const double STALLED_TOLERANCE = 1e-13;
+
+/* The next Newton step corrects whatever an iterative solve leaves. */
+static const double STEP_TOLERANCE = 1e-8;
+
+typedef struct {
+    double absolute, relative;
+} residual_size;
+
+/* Turn one state's choice values v into log probabilities, and return their log sum exp. */
+static inline double logit(size_t n_actions, double *v, double *probabilities)
+{
+    size_t best = 0;
+    for (size_t a = 1; a < n_actions; a++) {
+        best = v[a] > v[best] ? a : best;
+    }
+    double top = v[best], others = 0;
+    for (size_t a = 0; a < n_actions; a++) {
+        v[a] -= top;
+        if (a != best) {
+            others += probabilities[a] = exp(v[a]);
+        }
+    }
+    probabilities[best] = 1;
+    double log_total = log1p(others), share = 1 / (1 + others);
+    for (size_t a = 0; a < n_actions; a++) {
+        v[a] -= log_total;
+        probabilities[a] *= share;
+    }
+    return top + log_total;
+}
+
+/* Write the policy and the residual of each state at V = high + low.
+ *
+ * Choice values are taken relative to the state's own V, from differences of V. So the level of
+ * V, which grows like 1 / (1 - discount) and differs between closed classes, cancels exactly. */
+static residual_size evaluate(const repad_solver *solver, const double *utility,
+                              const double *high, const double *low, double *log_probabilities,
+                              double *probabilities, double *residuals, double *magnitudes)
+{
+    const int32_t *target = solver->matrix.graph.target;
+    size_t n_actions = solver->n_actions;
+    residual_size size = {0, 0};
+    for (size_t s = 0; s < solver->n_states; s++) {
+        size_t first = s * n_actions;
+        for (size_t a = 0, row = first; a < n_actions; a++, row++) {
+            double sum = 0, magnitude = 0, lost = solver->row_leak[row] * high[s];
+            for (size_t e = solver->row_start[row]; e < solver->row_start[row + 1]; e++) {
+                int32_t j = target[e];
+                double term = solver->discounted[e] * ((high[j] - high[s]) + (low[j] - low[s]));
+                sum += term;
+                magnitude += fabs(term);
+            }
+            log_probabilities[row] = (utility[row] - lost) + sum;
+            magnitudes[a] = magnitude + fabs(lost);
+        }
+        residuals[s] = logit(n_actions, log_probabilities + first, probabilities + first);
+
+        double gap = fabs(residuals[s]), scale = 1;
+        for (size_t a = 0; a < n_actions; a++) {
+            scale += probabilities[first + a] * magnitudes[a];
+        }
+        if (!isfinite(gap + scale)) {
+            return (residual_size){INFINITY, INFINITY};
+        }
+        size.absolute = gap > size.absolute ? gap : size.absolute;
+        size.relative = gap > size.relative * scale ? gap / scale : size.relative;
+    }
+    return size;
+}
+
+/* Improve the guess in `value`. `work` holds 2 S + A zeros. */
+static repad_status newton(repad_solver *solver, const double *utility, double *value,
+                           double *log_probabilities, double *probabilities, double *residual,
+                           int32_t *steps, double *work)
+{
+    size_t n = solver->n_states, n_rows = n * solver->n_actions;
+    double *low = work, *step = work + n, *magnitudes = work + 2 * n;
+    for (double previous = INFINITY;; ++*steps) {
+        residual_size size = evaluate(solver, utility, value, low, log_probabilities,
+                                      probabilities, step, magnitudes);
+        *residual = size.absolute;
+        if (isinf(size.absolute)) {
+            return REPAD_OVERFLOW;
+        }
+        if (size.relative <= (size.relative > previous / 2 ? STALLED_TOLERANCE : TOLERANCE)) {
+            return REPAD_OK;
+        }
+        if (*steps == MAX_NEWTON_STEPS) {
+            return REPAD_NOT_CONVERGED;
+        }
+        previous = size.relative;
+        TRY(report_work(&solver->poll, 3 * solver->row_start[n_rows] + EXP_WORK * n_rows));
+        TRY(repad_system_set(solver, probabilities));
+        TRY(repad_system_solve(solver, 0, STEP_TOLERANCE, step));
+        for (size_t s = 0; s < n; s++) {
+            add_extended(&value[s], &low[s], step[s]);
+        }
+    }
+}
+
+static repad_status induct_backward(repad_solver *solver, const double *utility, double *value,
+                                    double *log_probabilities, double *probabilities)
+{
+    size_t n = solver->n_states, n_actions = solver->n_actions, n_rows = n * n_actions;
+    for (size_t t = solver->horizon; t-- > 0;) {
+        double *v = log_probabilities + t * n_rows, *p = probabilities + t * n_rows;
+        if (t + 1 < solver->horizon) {
+            TRY(repad_expect(solver, value + (t + 1) * n, 1, v));
+        } else {
+            memset(v, 0, n_rows * sizeof *v);
+        }
+        for (size_t row = 0; row < n_rows; row++) {
+            v[row] += utility[t * n_rows + row];
+        }
+        for (size_t s = 0; s < n; s++) {
+            value[t * n + s] = logit(n_actions, v + s * n_actions, p + s * n_actions);
+        }
+        if (!all_finite(value + t * n, n)) {
+            return REPAD_OVERFLOW;
+        }
+        TRY(report_work(&solver->poll, EXP_WORK * n_rows));
+    }
+    return REPAD_OK;
+}
+
+static int is_valid_utility(const repad_solver *solver, const double *utility)
+{
+    for (size_t s = 0; s < count_periods(solver) * solver->n_states; s++) {
+        int available = 0;
+        for (size_t a = 0; a < solver->n_actions; a++, utility++) {
+            if (!(*utility < INFINITY)) {
+                return 0;
+            }
+            available |= *utility > -INFINITY;
+        }
+        if (!available) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+repad_status repad_solve(repad_solver *solver, const double *utility, const double *start,
+                         double *value, double *log_probabilities, double *probabilities,
+                         double *residual, int32_t *newton_steps)
+{
+    size_t n = solver->n_states;
+    *residual = 0;
+    *newton_steps = 0;
+    if (!is_valid_utility(solver, utility)) {
+        return REPAD_INVALID;
+    }
+    if (solver->horizon) {
+        return induct_backward(solver, utility, value, log_probabilities, probabilities);
+    }
+    if (start && !all_finite(start, n)) {
+        return REPAD_INVALID;
+    }
+    for (size_t s = 0; s < n; s++) {
+        value[s] = start ? start[s] : 0;
+    }
+    double *work = NEW(double, 2 * n + solver->n_actions);
+    if (!work) {
+        return REPAD_NO_MEMORY;
+    }
+    repad_status status = newton(solver, utility, value, log_probabilities, probabilities,
+                                 residual, newton_steps, work);
+    free(work);
+    return status;
+}

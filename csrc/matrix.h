@@ -1,0 +1,29 @@
+/* The matrix I - discount * P of a Markov chain P that may end, as a weighted graph:
+ *
+ *     (M x)_i = leak_i x_i + sum over edges i -> j of weight_ij (x_i - x_j)
+ *
+ * Weights are non-negative and leaks, the row sums of M, are positive. The diagonal is never
+ * formed, so a leak of 1e-4 is not left to emerge from cancellation between numbers near one.
+ * Edges may repeat, and may lead back to their own state.
+ */
+#ifndef REPAD_MATRIX_H
+#define REPAD_MATRIX_H
+
+#include "support.h"
+
+/* Weights below this count as zero, which keeps slow subnormal numbers out of their products. */
+#define NEGLIGIBLE 1e-100
+
+typedef struct {
+    int32_t n;
+    size_t *start; /* the edges of state i are start[i] .. start[i + 1] - 1 */
+    int32_t *target;
+} repad_graph;
+
+typedef struct {
+    repad_graph graph;
+    double *weight;
+    double *leak;
+} repad_matrix;
+
+#endif

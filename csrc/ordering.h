@@ -1,0 +1,21 @@
+/* Orders of elimination that keep LU factors sparse, however the states were numbered. */
+#ifndef REPAD_ORDERING_H
+#define REPAD_ORDERING_H
+
+#include "matrix.h"
+
+/* Every ordering puts hubs last: states with far more edges than most, as after a reset. */
+typedef enum {
+    /* Strongly connected components, each after those it leads to. A state variable that only
+     * grows between resets makes this triangular but for small blocks. */
+    ORDER_COMPONENTS,
+    /* The same, with each large component arranged as a narrow band. */
+    ORDER_BANDED_COMPONENTS,
+    /* One narrow band, for large components whose links to each other would fill in. */
+    ORDER_BAND
+} repad_ordering;
+
+/* Write the n states to `order`, the first to be eliminated first. */
+repad_status repad_order(const repad_graph *graph, repad_ordering ordering, int32_t *order);
+
+#endif

@@ -1,0 +1,122 @@
+/* The value of streams of payoffs under a fixed policy, and the transpose of that linear map. */
+#include <string.h>
+
+#include "system.h"
+
+static const double SOLVE_TOLERANCE = 1e-13;
+static const double POLICY_SUM_TOLERANCE = 1e-7;
+
+static int is_valid_policy(const repad_solver *solver, const double *probabilities)
+{
+    for (size_t s = 0; s < count_periods(solver) * solver->n_states; s++) {
+        double sum = 0;
+        for (size_t a = 0; a < solver->n_actions; a++, probabilities++) {
+            if (*probabilities < 0) {
+                return 0;
+            }
+            sum += *probabilities;
+        }
+        if (!(fabs(sum - 1) <= POLICY_SUM_TOLERANCE)) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+/* `values` has room for S * (n_flows + 1) numbers, here and in continue_finite. */
+static repad_status continue_stationary(repad_solver *solver, const double *probabilities,
+                                        const double *flow, size_t n_flows, double *continuation,
+                                        double *values)
+{
+    size_t n = solver->n_states;
+    double *column = values + n * n_flows;
+    TRY(repad_system_set(solver, probabilities));
+    for (size_t k = 0; k < n_flows; k++) {
+        for (size_t s = 0; s < n; s++) {
+            column[s] = flow[s * n_flows + k];
+        }
+        TRY(repad_system_solve(solver, 0, SOLVE_TOLERANCE, column));
+        for (size_t s = 0; s < n; s++) {
+            values[s * n_flows + k] = column[s];
+        }
+    }
+    return repad_expect(solver, values, n_flows, continuation);
+}
+
+static repad_status continue_finite(repad_solver *solver, const double *probabilities,
+                                    const double *flow, size_t n_flows, double *continuation,
+                                    double *values)
+{
+    size_t n = solver->n_states, n_rows = n * solver->n_actions;
+    for (size_t t = solver->horizon; t-- > 0;) {
+        double *ahead = continuation + t * n_rows * n_flows;
+        TRY(repad_expect(solver, values, n_flows, ahead));
+        memcpy(values, flow + t * n * n_flows, n * n_flows * sizeof *values);
+        for (size_t s = 0, row = 0; s < n; s++) {
+            for (size_t a = 0; a < solver->n_actions; a++, row++) {
+                double p = probabilities[t * n_rows + row];
+                for (size_t k = 0; k < n_flows; k++) {
+                    values[s * n_flows + k] += p * ahead[row * n_flows + k];
+                }
+            }
+        }
+    }
+    return REPAD_OK;
+}
+
+repad_status repad_continuation(repad_solver *solver, const double *probabilities,
+                                const double *flow, int32_t n_flows, double *continuation)
+{
+    if (n_flows < 0 || !is_valid_policy(solver, probabilities)) {
+        return REPAD_INVALID;
+    }
+    size_t width = (size_t)n_flows;
+    double *values = NEW(double, solver->n_states * (width + 1));
+    if (!values) {
+        return REPAD_NO_MEMORY;
+    }
+    repad_status status = (solver->horizon ? continue_finite : continue_stationary)(
+        solver, probabilities, flow, width, continuation, values);
+    free(values);
+    TRY(status);
+    size_t count = count_periods(solver) * solver->n_states * solver->n_actions * width;
+    return all_finite(continuation, count) ? REPAD_OK : REPAD_OVERFLOW;
+}
+
+/* Carry the weights forward in time: each period's adjoint joins them through the policy. */
+static repad_status carry_forward(repad_solver *solver, const double *probabilities,
+                                  const double *weights, double *adjoint)
+{
+    size_t n = solver->n_states, n_rows = n * solver->n_actions;
+    double *carried = NEW(double, n_rows);
+    repad_status status = carried ? REPAD_OK : REPAD_NO_MEMORY;
+    for (size_t t = 0; t + 1 < solver->horizon && status == REPAD_OK; t++) {
+        for (size_t s = 0, row = 0; s < n; s++) {
+            for (size_t a = 0; a < solver->n_actions; a++, row++) {
+                size_t cell = t * n_rows + row;
+                carried[row] = weights[cell] + probabilities[cell] * adjoint[t * n + s];
+            }
+        }
+        status = repad_expect_transposed(solver, carried, adjoint + (t + 1) * n);
+    }
+    free(carried);
+    return status;
+}
+
+repad_status repad_adjoint(repad_solver *solver, const double *probabilities,
+                           const double *weights, double *adjoint)
+{
+    size_t count = count_periods(solver) * solver->n_states;
+    if (!is_valid_policy(solver, probabilities)) {
+        return REPAD_INVALID;
+    }
+    memset(adjoint, 0, count * sizeof *adjoint);
+    if (solver->horizon) {
+        TRY(carry_forward(solver, probabilities, weights, adjoint));
+    } else {
+        TRY(repad_expect_transposed(solver, weights, adjoint));
+        TRY(repad_system_set(solver, probabilities));
+        TRY(repad_system_solve(solver, 1, SOLVE_TOLERANCE, adjoint));
+    }
+    return all_finite(adjoint, count) ? REPAD_OK : REPAD_OVERFLOW;
+}

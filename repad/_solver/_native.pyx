@@ -1,0 +1,174 @@
+"""The C solver as a Python object. Checks every size, so no call can reach outside an array."""
+
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.stdint cimport int32_t
+
+import threading
+
+import numpy as np
+
+from repad._errors import ConvergenceError
+
+
+cdef extern from "repad.h" nogil:
+    ctypedef enum repad_status:
+        REPAD_OK
+        REPAD_INVALID
+        REPAD_NO_MEMORY
+        REPAD_INTERRUPTED
+
+    ctypedef struct repad_solver:
+        pass
+
+    repad_status repad_create(
+        int32_t, int32_t, const int32_t **, const int32_t **, const double **, double, int32_t,
+        repad_solver **)
+    void repad_destroy(repad_solver *)
+    void repad_set_interrupt(repad_solver *, int (*)(void *) noexcept nogil, void *)
+    repad_status repad_solve(
+        repad_solver *, const double *, const double *, double *, double *, double *, double *,
+        int32_t *)
+    repad_status repad_continuation(
+        repad_solver *, const double *, const double *, int32_t, double *)
+    repad_status repad_adjoint(repad_solver *, const double *, const double *, double *)
+    const char *repad_status_message(repad_status)
+
+
+cdef extern from "Python.h":
+    # Declared without its error return, so that the exception stays set while the C unwinds.
+    int run_signal_handlers "PyErr_CheckSignals" ()
+
+
+cdef int interrupted(void *context) noexcept nogil:
+    with gil:
+        return run_signal_handlers()
+
+
+cdef int check(repad_status status) except -1:
+    if status == REPAD_OK:
+        return 0
+    if status == REPAD_INTERRUPTED:
+        return -1  # with the exception that the signal handler raised
+    if status == REPAD_NO_MEMORY:
+        raise MemoryError("The Bellman solver ran out of memory. Use fewer states.")
+    cause = repad_status_message(status).decode()
+    if status == REPAD_INVALID:
+        raise ValueError(f"The Bellman solver cannot use its input: {cause}.")
+    raise ConvergenceError(
+        f"The Bellman equation was not solved: {cause}. "
+        "Check the scale of the utilities, or lower the discount."
+    )
+
+
+cdef class Solver:
+    """Owns a `repad_solver`. Threads that share one take turns."""
+
+    cdef repad_solver *solver
+    cdef Py_ssize_t n_periods, n_states, n_actions
+    cdef object lock
+
+    def __cinit__(self, list matrices, int32_t n_states, double discount, int32_t horizon):
+        cdef int32_t n_actions = len(matrices)
+        cdef const int32_t[::1] indptr, indices
+        cdef const double[::1] data
+        cdef repad_status status
+        cdef const void **arrays = <const void **>PyMem_Calloc(3 * len(matrices), sizeof(void *))
+        if arrays == NULL:
+            raise MemoryError
+        try:
+            for a in range(n_actions):
+                if matrices[a] is None:
+                    continue
+                indptr, indices, data = matrices[a]
+                if (
+                    n_states < 0
+                    or indptr.shape[0] - 1 != n_states
+                    or indptr[n_states] > min(indices.shape[0], data.shape[0])
+                ):
+                    raise ValueError(f"The transitions of action {a} have the wrong size.")
+                arrays[a] = &indptr[0]
+                arrays[n_actions + a] = &indices[0]
+                arrays[2 * n_actions + a] = &data[0]
+            with nogil:
+                status = repad_create(
+                    n_states, n_actions, <const int32_t **>arrays,
+                    <const int32_t **>arrays + n_actions, <const double **>arrays + 2 * n_actions,
+                    discount, horizon, &self.solver)
+        finally:
+            PyMem_Free(arrays)
+        check(status)
+        repad_set_interrupt(self.solver, interrupted, NULL)
+        self.n_periods, self.n_states, self.n_actions = max(horizon, 1), n_states, n_actions
+        self.lock = threading.Lock()
+
+    def __dealloc__(self):
+        repad_destroy(self.solver)
+
+    cdef int check_shape(self, str name, const double[:, :, ::1] array, Py_ssize_t last) except -1:
+        if (
+            array.shape[0] != self.n_periods
+            or array.shape[1] != self.n_states
+            or array.shape[2] != last
+        ):
+            raise ValueError(f"{name} must have shape {(self.n_periods, self.n_states, last)}.")
+        return 0
+
+    def solve(self, const double[:, :, ::1] utility not None, const double[::1] start):
+        cdef const double *guess = NULL
+        cdef double residual
+        cdef int32_t steps
+        cdef repad_status status
+        self.check_shape("utility", utility, self.n_actions)
+        if start is not None:
+            if start.shape[0] != self.n_states:
+                raise ValueError(f"start must have shape {(self.n_states,)}.")
+            guess = &start[0]
+        shape = (self.n_periods, self.n_states, self.n_actions)
+        value, log_probabilities, probabilities = (
+            np.empty(shape[:2]), np.empty(shape), np.empty(shape)
+        )
+        cdef double[:, ::1] v = value
+        cdef double[:, :, ::1] log_p = log_probabilities, p = probabilities
+        with self.lock:
+            with nogil:
+                status = repad_solve(
+                    self.solver, &utility[0, 0, 0], guess, &v[0, 0], &log_p[0, 0, 0],
+                    &p[0, 0, 0], &residual, &steps)
+            check(status)
+        return value, log_probabilities, probabilities, residual, steps
+
+    def continuation(
+        self,
+        const double[:, :, ::1] probabilities not None,
+        const double[:, :, ::1] flow not None,
+    ):
+        cdef int32_t n_flows = <object>flow.shape[2]
+        cdef repad_status status
+        self.check_shape("probabilities", probabilities, self.n_actions)
+        self.check_shape("flow", flow, n_flows)
+        continuation = np.empty((self.n_periods, self.n_states, self.n_actions, n_flows))
+        cdef double[:, :, :, ::1] out = continuation
+        with self.lock:
+            with nogil:
+                status = repad_continuation(
+                    self.solver, &probabilities[0, 0, 0], &flow[0, 0, 0], n_flows,
+                    &out[0, 0, 0, 0])
+            check(status)
+        return continuation
+
+    def adjoint(
+        self,
+        const double[:, :, ::1] probabilities not None,
+        const double[:, :, ::1] weights not None,
+    ):
+        cdef repad_status status
+        self.check_shape("probabilities", probabilities, self.n_actions)
+        self.check_shape("weights", weights, self.n_actions)
+        adjoint = np.empty((self.n_periods, self.n_states))
+        cdef double[:, ::1] out = adjoint
+        with self.lock:
+            with nogil:
+                status = repad_adjoint(
+                    self.solver, &probabilities[0, 0, 0], &weights[0, 0, 0], &out[0, 0])
+            check(status)
+        return adjoint
