@@ -1,5 +1,6 @@
 """Dynamic discrete choice models with many state variables: learn a partition, then estimate."""
 
+from repad import datasets
 from repad._data.panel import Panel
 from repad._errors import (
     ConvergenceError,
@@ -24,5 +25,6 @@ __all__ = [
     "RepadWarning",
     "Solution",
     "__version__",
+    "datasets",
     "solve",
 ]

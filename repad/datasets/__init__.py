@@ -1,0 +1,7 @@
+"""Simulated panels whose truth is known: the designs of the paper's Monte Carlo studies."""
+
+from repad.datasets._bus import bus, random_partition
+from repad.datasets._durable import durable
+from repad.datasets._simulation import Simulation
+
+__all__ = ["Simulation", "bus", "durable", "random_partition"]

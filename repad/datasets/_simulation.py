@@ -1,0 +1,50 @@
+"""The Simulation: a drawn panel with the truth behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from repad._data.panel import Panel
+from repad._partition.partition import Partition
+
+Seed = int | np.random.Generator | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A simulated panel, a model that estimates it, and the truth to compare with.
+
+    Attributes
+    ----------
+    data
+        The rows, by agent and then time. The column ``true_partition`` is no part of `panel`.
+    panel
+        `data` with the roles of its columns.
+    model
+        The model that made the data. Fit it with ``model.fit(panel, partition=...)``.
+    params
+        The true parameters, named as a fit on the true partition names them.
+    partition
+        The true partition of q.
+    choice_probabilities
+        The true probability of each action (a column) in each row of `data`.
+    """
+
+    data: pd.DataFrame
+    panel: Panel
+    model: Any
+    params: pd.Series
+    partition: Partition
+    choice_probabilities: pd.DataFrame
+    _draw: Callable[[Seed], "Simulation"]
+
+    def redraw(self, random_state: Seed) -> "Simulation":
+        """A fresh panel of the same design, with the same partition and parameters."""
+        return self._draw(random_state)
+
+    def __repr__(self) -> str:
+        truth = ", ".join(f"{name} = {value:g}" for name, value in self.params.items())
+        return f"Simulation with {truth}\n{self.panel}\n{self.partition}"
