@@ -10,6 +10,11 @@ from repad._errors import (
     PartitionWarning,
     RepadWarning,
 )
+from repad._model.counterfactual import Counterfactual
+from repad._model.model import Model
+from repad._model.result import Result, compare
+from repad._model.transitions import Frequencies, Increments
+from repad._model.utility import Nonlinear
 from repad._partition.partition import Partition
 from repad._solver.solve import Solution, solve
 from repad._version import __version__
@@ -17,14 +22,21 @@ from repad._version import __version__
 __all__ = [
     "ConvergenceError",
     "ConvergenceWarning",
+    "Counterfactual",
+    "Frequencies",
     "IdentificationWarning",
+    "Increments",
+    "Model",
+    "Nonlinear",
     "NotFittedError",
     "Panel",
     "Partition",
     "PartitionWarning",
     "RepadWarning",
+    "Result",
     "Solution",
     "__version__",
+    "compare",
     "datasets",
     "solve",
 ]

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_integer(name: str, value: Any, minimum: int) -> int:
     """Return `value` as an int, if it is a whole number of at least `minimum`."""
@@ -21,8 +23,17 @@ def check_number(name: str, value: Any, minimum: float) -> float:
     return float(value)
 
 
+def check_finite(name: str, value: Any) -> float:
+    """Return `value` as a float, if it is a finite number."""
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
 def check_option(name: str, value: Any, options: Collection[Any]) -> Any:
     """Return `value`, if it is one of `options`."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if not any(
         value is option or (isinstance(value, str) and value == option) for option in options
     ):

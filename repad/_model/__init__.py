@@ -1,0 +1,1 @@
+"""The second stage: a dynamic model on (x, partition), and its estimation."""

@@ -1,0 +1,88 @@
+"""The Model: the way in to the second stage."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from repad._data.panel import Panel, check_panel
+from repad._model.estimate import Options, estimate
+from repad._model.labels import label_panel
+from repad._model.optimize import MAX_ITERATIONS
+from repad._model.problem import Likelihood, Problem
+from repad._model.result import Result
+from repad._model.specification import Specification
+
+
+class Model(Specification):
+    """A dynamic discrete choice model with logit shocks, on the states (x, partition).
+
+    Parameters
+    ----------
+    utility
+        ``{action: {parameter name: term}}``. A term is a number, a formula without an intercept,
+        or a function of the table of states. That table has the x columns, ``partition``, under
+        a horizon the time column, and in a game the rivals' choices. A term with several columns
+        gives the parameters ``name[0]``, ``name[1]``, and so on. A name used twice is one
+        parameter. In place of its dict an action may have a `Nonlinear`, or a list of both kinds.
+    discount
+        The discount factor: below 1, or up to 1 under a horizon.
+    horizon
+        The number of periods, counted from the panel's earliest time. None has no end.
+    terminal
+        The actions that end the problem.
+    transitions
+        `Frequencies` (the default), `Increments`, or a function of the table of states that
+        returns ``{action: (states, states) matrix}``, dense or sparse.
+    grid
+        ``{x column: values}``: states to add to those in the panel.
+    available
+        ``{action: condition}``, with a condition such as ``"mileage > 0"`` or a function of the
+        table of states. An action that is not listed is always available.
+    """
+
+    __module__ = "repad"
+
+    def fit(
+        self,
+        panel: Panel,
+        partition: Any = None,
+        *,
+        method: str = "nfxp",
+        cov: str = "hessian",
+        start: Mapping[str, float] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        max_iterations: int = MAX_ITERATIONS,
+    ) -> Result:
+        """Estimate the parameters of utility.
+
+        Parameters
+        ----------
+        panel
+            The data.
+        partition
+            None to ignore q, ``"auto"`` to learn a partition by cross-validation, a `Partition`,
+            an estimator (an unfitted one is copied first), or an array with each row's label.
+        method
+            ``"nfxp"`` (nested fixed point), ``"ccp"`` (Hotz-Miller) or ``"npl"``
+            (Aguirregabiria-Mira).
+        cov
+            ``"hessian"``, ``"bhhh"``, or ``"cluster"`` for errors clustered by agent or market.
+            All three take the partition and the transitions as given.
+        start, fixed, bounds
+            Dicts by parameter name, in which ``"f"`` stands for all of ``f[0]``, ``f[1]``, ....
+            A bound is ``(lower, upper)``, with None for an open end.
+        max_iterations
+            The most Newton steps of the search, and the most rounds of NPL.
+        """
+        options = Options(method, cov, start, fixed, bounds, max_iterations)
+        labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
+        found = estimate(self, panel, labelling.labels, labelling.n_partitions, options)
+        for problem in found.problems():
+            warnings.warn(problem, stacklevel=2)
+        return Result(found, self, panel, labelling, options)
+
+    def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
+        """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
+        labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
+        return Likelihood(Problem(self, panel, labelling.labels, labelling.n_partitions))

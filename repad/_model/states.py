@@ -1,0 +1,134 @@
+"""The states of a model: every combination of the x grids and the partition labels."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._checks import suggest
+from repad._data.panel import Panel
+
+PARTITION = "partition"
+MAX_STATES = 2_000_000
+"""The most states that a model may have, with each period of a horizon counted apart."""
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Columns = dict[Hashable, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """States are numbered with the first x slowest and the partition fastest."""
+
+    levels: Columns
+    """The sorted grid of each x."""
+    n_partitions: int
+    time: Hashable
+    times: NDArray[np.int64] | None
+    """What the time column holds in each period, or None without a horizon."""
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        n_partitions: int,
+        horizon: int | None,
+        grid: Mapping[Hashable, Iterable[Any]],
+    ) -> "StateSpace":
+        """The values of x in `panel`, widened by `grid`."""
+        roles, coded = panel._roles, panel._coded
+        if PARTITION in (*roles.x, *roles.rivals, roles.time):
+            raise ValueError(
+                f"The name {PARTITION!r} stands for the partition of q. Rename that column."
+            )
+        for name in grid:
+            if name not in roles.x:
+                hint = suggest(name, roles.x) if roles.x else "The panel has no x."
+                raise ValueError(f"grid names {name!r}, which is not an x column. {hint}")
+        levels = {name: _levels(coded.x_table[name], grid.get(name, ())) for name in roles.x}
+        sizes = {f"values of {name!r}": len(values) for name, values in levels.items()}
+        sizes |= {"partitions": n_partitions, "periods": horizon or 1}
+        if (size := math.prod(sizes.values())) > MAX_STATES:
+            factors = " x ".join(f"{n:,} {what}" for what, n in sizes.items() if n > 1)
+            raise ValueError(
+                f"The state space has {size:,} states ({factors}), past the limit of "
+                f"{MAX_STATES:,}. Bin x more coarsely, or move some of its columns to q."
+            )
+        times = None if horizon is None else coded.clock.values(horizon)
+        return cls(levels, n_partitions, roles.time, times)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*map(len, self.levels.values()), self.n_partitions)
+
+    @property
+    def n_states(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def horizon(self) -> int | None:
+        return None if self.times is None else len(self.times)
+
+    @property
+    def n_periods(self) -> int:
+        return self.horizon or 1
+
+    def columns(self, states: Indices | None = None) -> Columns:
+        """The x and the partition of `states`, or of all states."""
+        states = np.arange(self.n_states) if states is None else states
+        *codes, label = np.unravel_index(states, self.shape)
+        pairs = zip(self.levels.items(), codes, strict=True)
+        return {name: levels[code] for (name, levels), code in pairs} | {PARTITION: label}
+
+    def columns_by_period(self) -> Columns:
+        """All states in the first period, then in the second, and so on, with their time."""
+        if self.times is None:
+            return self.columns()
+        columns = {
+            name: np.tile(column, len(self.times)) for name, column in self.columns().items()
+        }
+        return columns | {self.time: np.repeat(self.times, self.n_states)}
+
+    def table(self, columns: Columns) -> pd.DataFrame:
+        """`columns` as the table of states that formulas and users' functions see."""
+        labels = pd.Categorical.from_codes(columns[PARTITION], np.arange(self.n_partitions))
+        return pd.DataFrame(columns | {PARTITION: labels})
+
+    def locate(self, x: Mapping[Hashable, Any] | pd.DataFrame, n_rows: int) -> Indices:
+        """The state of each row of `x` in partition 0. Add a label to get that partition's."""
+        cells = np.zeros(n_rows, dtype=np.intp)
+        for name, levels in self.levels.items():
+            values = np.asarray(x[name])
+            codes = pd.Index(levels).get_indexer(values)
+            if codes.min(initial=0) < 0:
+                raise ValueError(
+                    f"Column {name!r} holds {values[codes < 0].tolist()[0]!r}, which is not a "
+                    f"state of the model. Fit it with grid={{{name!r}: ...}} to add states."
+                )
+            cells = cells * len(levels) + codes
+        return cells * self.n_partitions
+
+
+def describe(columns: Columns, row: int) -> str:
+    """One row of `columns`, for a message."""
+    return "(" + ", ".join(f"{name}={values[row]}" for name, values in columns.items()) + ")"
+
+
+def is_numeric(values: NDArray[Any]) -> bool:
+    return values.dtype.kind in "if"
+
+
+def _levels(seen: pd.Series, extra: Iterable[Any]) -> NDArray[Any]:
+    levels = pd.Index([*dict.fromkeys([*seen.tolist(), *extra])])
+    values = levels.to_numpy()
+    numeric = pd.api.types.is_numeric_dtype(seen)
+    if levels.hasnans or levels.isin([np.inf, -np.inf]).any() or (numeric and values.dtype == "O"):
+        raise ValueError(f"The grid of {seen.name!r} must hold finite values like the column's.")
+    if values.dtype == "O":
+        return values[levels.factorize(sort=True)[0].argsort()]
+    return np.sort(values.astype(np.float64) if values.dtype.kind == "u" else values)
