@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._checks import check_integer, check_option
+from repad._model.model import Model
 from repad.datasets._cases import read_case
-from repad.datasets._design import DISCOUNT, Design, Size, make_model, true_params
+from repad.datasets._design import DISCOUNT, Design, Size, true_params
 from repad.datasets._regions import Regions, quadrants, random_regions, ring_moves
 from repad.datasets._simulation import Seed, Simulation
 
@@ -110,7 +111,7 @@ def _design(
         utility=(_MAINTENANCE * mileage, f[:, None]),
         next_level=(np.minimum(mileage + steps[:, None], _MAX_MILEAGE), steps[:, None]),
         horizon=None,
-        model=make_model(
+        model=Model(
             utility={0: {"c_m": "mileage"}, 1: {"f": "partition"}},
             discount=DISCOUNT,
             grid={"mileage": range(_MAX_MILEAGE + 1)},

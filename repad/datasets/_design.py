@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from repad._checks import check_integer
 from repad._data.panel import Panel
+from repad._model.model import Model
 from repad._solver.solve import solve
 from repad.datasets._regions import N_VALUES, Regions
 from repad.datasets._simulation import Seed, Simulation
@@ -54,13 +55,13 @@ class Design:
     next_level: tuple[NDArray[np.int64], NDArray[np.int64] | None]
     """The same for next period's level. None says that the second action ends the problem."""
     horizon: int | None
-    model: Any
+    model: Model
     params: pd.Series
 
     def draw(self, random_state: Seed) -> Simulation:
         rng = np.random.default_rng(random_state)
         agent, period, choice, region, level = self._draw_histories(rng)
-        q = self._draw_q(agent, region, rng)
+        q = draw_q(self.size, self.regions, agent, region, rng)
         roles = dict(zip(self.columns, (agent, period, choice, self.x[level]), strict=True))
         data = pd.concat([pd.DataFrame(roles), q, pd.Series(region, name="true_partition")], axis=1)
         return Simulation(
@@ -125,25 +126,24 @@ class Design:
         agents, periods = np.nonzero(present.T)
         return agents, periods, *(one[periods, agents] for one in (choices, regions, levels))
 
-    def _draw_q(
-        self, agent: NDArray[np.int64], region: NDArray[np.int64], rng: np.random.Generator
-    ) -> pd.DataFrame:
-        """The relevant variables, uniform within each row's region, and then the irrelevant."""
-        size, low, high = self.size, self.regions.low, self.regions.high
-        relevant = rng.integers(low[region].T, high[region].T, dtype=np.int8)
-        fixed = rng.integers(N_VALUES, size=(size.n_persistent, size.n_agents), dtype=np.int8)
-        n_fresh = size.n_irrelevant - size.n_persistent
-        fresh = rng.integers(N_VALUES, size=(n_fresh, len(agent)), dtype=np.int8)
-        q = np.vstack([relevant, fixed.take(agent, axis=1), fresh])
-        return pd.DataFrame(q.T, columns=[f"q{j}" for j in range(len(q))], copy=False)
+
+def draw_q(
+    size: Size,
+    regions: Regions,
+    agent: NDArray[np.int64],
+    region: NDArray[np.int64],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """The relevant variables, uniform within each row's region, and then the irrelevant."""
+    low, high = regions.low, regions.high
+    relevant = rng.integers(low[region].T, high[region].T, dtype=np.int8)
+    fixed = rng.integers(N_VALUES, size=(size.n_persistent, size.n_agents), dtype=np.int8)
+    n_fresh = size.n_irrelevant - size.n_persistent
+    fresh = rng.integers(N_VALUES, size=(n_fresh, len(agent)), dtype=np.int8)
+    q = np.vstack([relevant, fixed.take(agent, axis=1), fresh])
+    return pd.DataFrame(q.T, columns=[f"q{j}" for j in range(len(q))], copy=False)
 
 
 def true_params(slope_name: str, slope: float, f: NDArray[np.float64]) -> pd.Series:
     """A slope and one f for each region, named as a fit names them."""
     return pd.Series({slope_name: slope, **{f"f[{k}]": value for k, value in enumerate(f)}})
-
-
-def make_model(**options: Any) -> Any:
-    import repad
-
-    return getattr(repad, "Model", dict)(**options)

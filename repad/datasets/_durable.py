@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from repad._model.model import Model
 from repad.datasets._cases import read_case
-from repad.datasets._design import DISCOUNT, Design, Size, make_model, true_params
+from repad.datasets._design import DISCOUNT, Design, Size, true_params
 from repad.datasets._regions import quadrants
 from repad.datasets._simulation import Seed, Simulation
 
@@ -58,7 +59,7 @@ def durable(
         utility=(np.zeros(1), _ALPHA * price + f[:, None] / (1 - DISCOUNT)),
         next_level=(np.minimum(cut + steps[:, None], largest_cut), None),
         horizon=n_periods,
-        model=make_model(
+        model=Model(
             utility={0: {}, 1: {"alpha": "price", "f": _lifetime_use}},
             discount=DISCOUNT,
             horizon=n_periods,

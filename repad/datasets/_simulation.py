@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from repad._data.panel import Panel
+from repad._model.model import Model
 from repad._partition.partition import Partition
 
 Seed = int | np.random.Generator | None
@@ -35,7 +35,7 @@ class Simulation:
 
     data: pd.DataFrame
     panel: Panel
-    model: Any
+    model: Model
     params: pd.Series
     partition: Partition
     choice_probabilities: pd.DataFrame

@@ -151,6 +151,14 @@ def test_random_partition_follows_the_web_appendix(moves, affects_mileage):
     np.testing.assert_allclose(simulation.choice_probabilities[1], chances)
 
 
+@pytest.mark.parametrize("make", [datasets.bus, datasets.durable, datasets.random_partition])
+def test_the_model_estimates_the_true_parameters(make):
+    simulation = make()
+    result = simulation.model.fit(simulation.panel, partition=simulation.partition)
+    assert list(result.params.index) == list(simulation.params.index)
+    assert ((result.params - simulation.params).abs() < 4 * result.std_errors).all()
+
+
 @pytest.mark.parametrize("n_partitions", [1, 2, 200])
 def test_random_partition_of_any_size(n_partitions):
     simulation = datasets.random_partition(n_partitions=n_partitions, n_periods=20)
