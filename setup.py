@@ -6,6 +6,10 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 EXTENSIONS = [
+    *(
+        Extension(f"repad._partition.{name}", [f"repad/_partition/{name}.pyx"])
+        for name in ("_bin", "_cells", "_pairs", "_sweep")
+    ),
     Extension(
         "repad._solver._native",
         ["repad/_solver/_native.pyx", *sorted(glob("csrc/*.c"))],

@@ -15,6 +15,7 @@ from repad._model.model import Model
 from repad._model.result import Result, compare
 from repad._model.transitions import Frequencies, Increments
 from repad._model.utility import Nonlinear
+from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
 from repad._solver.solve import Solution, solve
 from repad._version import __version__
@@ -32,6 +33,7 @@ __all__ = [
     "Panel",
     "Partition",
     "PartitionWarning",
+    "RePaD",
     "RepadWarning",
     "Result",
     "Solution",

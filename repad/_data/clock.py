@@ -40,10 +40,13 @@ _SHORTEST_MONTH = 25 * _DAY  # between the last trading days of two months, with
 
 @dataclass(frozen=True)
 class Clock:
-    """How a panel counts time. `origin` is the earliest time, where that is an integer."""
+    """How a panel counts time."""
 
     step: int | str
     origin: int | None
+    """The earliest time, where that is an integer."""
+    first: int
+    """The earliest period, in steps from a zero that all panels with this step share."""
 
     def values(self, n_periods: int) -> NDArray[np.int64]:
         """The number that stands for each period: its time, or for dates its count from 0."""
@@ -99,9 +102,10 @@ def measure(
         step = _smallest(ticks, same_agent)
     else:
         step = check_integer("time_step", time_step, 1)
+    start = int(ticks.min())
     if isinstance(times.dtype, pd.PeriodDtype):
-        return ticks, step, Clock(f"{step} x {times.array.freq.name}", None)
-    return ticks, step, Clock(step, int(ticks.min()))
+        return ticks, step, Clock(f"{step} x {times.array.freq.name}", None, start // step)
+    return ticks, step, Clock(step, start, start // step)
 
 
 def _smallest(ticks: Ticks, same_agent: NDArray[np.bool_], default: int = 1) -> int:
@@ -123,7 +127,7 @@ def _measure_dates(
         ticks, sizes = _count(wall, "D"), {"week": 7, "day": 1}
     elif unit == "business day":
         days = wall.to_numpy().astype("datetime64[D]")
-        ticks, sizes = np.busday_count(days.min(), days), {unit: 1}
+        ticks, sizes = np.busday_count("1970-01-01", days), {unit: 1}
     else:
         ticks, sizes = dates.asi8, _MICROSECONDS
     if step is None:
@@ -133,7 +137,7 @@ def _measure_dates(
         ticks = ticks - ticks % step
     name, size = next((name, size) for name, size in sizes.items() if step % size == 0)
     count = step // size
-    return ticks, step, Clock(f"{count} {name}{'s' * (count != 1)}", None)
+    return ticks, step, Clock(f"{count} {name}{'s' * (count != 1)}", None, int(ticks.min()) // step)
 
 
 def _count(wall: pd.DatetimeIndex, unit: str) -> Ticks:

@@ -15,7 +15,7 @@ from repad._data.covariates import read_covariate
 from repad._data.table import Table, describe_rows, factorize
 from repad._errors import RepadWarning
 
-MAX_ROWS = 2**30
+MAX_ROWS = 2**27  # the sweep packs a cell number and four flags into 32 bits
 # x is too fine when its distinct values exceed this share of the rows of a panel this long.
 _FINE_SHARE, _FINE_ROWS = 0.75, 100
 

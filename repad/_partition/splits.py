@@ -106,18 +106,23 @@ def descend(
     return leaves
 
 
-def collapse(tree: Tree, labels: Mapping[int, int]) -> tuple[Tree, dict[int, int]]:
-    """Undo every split whose leaves all have one label, and renumber the nodes."""
-    labels = dict(labels)
+def uniform_nodes(tree: Tree, labels: Mapping[int, int]) -> dict[int, int]:
+    """The nodes whose leaves all have one label, leaves included, with that label."""
+    uniform = dict(labels)
     for step in reversed(range(len(tree))):
         left, right = children(step)
-        if left in labels and labels[left] == labels.get(right):
-            labels[tree[step][0]] = labels[left]
-            del labels[left], labels[right]
+        if left in uniform and uniform[left] == uniform.get(right):
+            uniform[tree[step][0]] = uniform[left]
+    return uniform
+
+
+def collapse(tree: Tree, labels: Mapping[int, int]) -> tuple[Tree, dict[int, int]]:
+    """Undo every split whose leaves all have one label, and renumber the nodes."""
+    uniform = uniform_nodes(tree, labels)
     kept: list[tuple[int, Split]] = []
     renumbered = {0: 0}
     for step, (node, split) in enumerate(tree):
-        if node in renumbered and node not in labels:
+        if node not in uniform:
             renumbered.update(zip(children(step), children(len(kept)), strict=True))
             kept.append((renumbered[node], split))
-    return kept, {renumbered[node]: label for node, label in labels.items()}
+    return kept, {new: uniform[node] for node, new in renumbered.items() if node in uniform}

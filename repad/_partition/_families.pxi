@@ -1,0 +1,244 @@
+# The two ways to add one family's H(parts) - H(whole) to the gains of every threshold.
+# Gains are stored as differences: the gain of "bin <= b" is the sum of entries 0 to b.
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__) || defined(__clang__)
+    #define REPAD_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define REPAD_PREFETCH(address) ((void)(address))
+    #endif
+    """
+    void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
+
+ctypedef fused bin_t:
+    uint8_t
+    uint32_t
+
+cdef enum:
+    AHEAD = 12  # rows between a prefetch and its use
+    FEW_EVENTS = 20  # up to here an insertion sort beats a pass over 256 buckets
+
+# What the work on one family reads and writes.
+cdef struct Job:
+    const int32_t* rows
+    const Part* parts
+    const int64_t* table  # n log n
+    Py_ssize_t width  # lanes in a row of codes
+    Py_ssize_t stride  # between the lanes of the gains and of the histograms
+    const int32_t* n_bins  # of each lane
+    int64_t* gains
+    uint32_t* histograms  # four: whole, origin, destination, larger of the two; zero between uses
+    uint64_t* events  # two buffers of n_events
+    Py_ssize_t n_events
+    int32_t* counts  # four a part
+    Py_ssize_t shift  # the family's
+
+
+cdef inline void count_rows(
+    const Job* job, const bin_t* codes, const Part* part, uint32_t* histogram
+) noexcept nogil:
+    cdef Py_ssize_t i, lane, width = job.width, stride = job.stride
+    cdef Py_ssize_t stop = part.stop, last = stop - 1, shift = job.shift
+    cdef const int32_t* rows = job.rows
+    cdef const bin_t* one
+    cdef const bin_t* two
+    cdef uint32_t* slots
+    i = part.start
+    while i < last:
+        prefetch(codes + (rows[min(i + AHEAD, last)] + shift) * width)
+        prefetch(codes + (rows[min(i + AHEAD + 1, last)] + shift) * width)
+        one, two = codes + (rows[i] + shift) * width, codes + (rows[i + 1] + shift) * width
+        slots = histogram
+        for lane in range(width):
+            slots[one[lane]] += 1
+            slots[two[lane]] += 1
+            slots += stride
+        i += 2
+    if i < stop:
+        one = codes + (rows[i] + shift) * width
+        for lane in range(width):
+            histogram[lane * stride + one[lane]] += 1
+
+
+cdef inline void count_loops(const Job* job, const bin_t* codes, const Part* part) noexcept nogil:
+    cdef Py_ssize_t i, lane, width = job.width, stride = job.stride, size = width * stride
+    cdef Py_ssize_t stop = part.stop
+    cdef const int32_t* rows = job.rows
+    cdef const bin_t* row
+    cdef const bin_t* ahead
+    cdef uint32_t* slots
+    cdef size_t origin, destination
+    for i in range(part.start, stop):
+        ahead = codes + rows[min(i + AHEAD, stop - 1)] * width
+        prefetch(ahead)
+        prefetch(ahead + 2 * width - 1)
+        row, slots = codes + rows[i] * width, job.histograms + size
+        for lane in range(width):
+            origin, destination = row[lane], row[width + lane]
+            slots[origin] += 1
+            slots[size + destination] += 1
+            slots[2 * size + max(origin, destination)] += 1
+            slots += stride
+
+
+cdef void add_halves(const Job* job, Py_ssize_t n, bint is_whole) noexcept nogil:
+    """Add the gains of a part and fold it into the whole, or subtract those of the whole."""
+    cdef Py_ssize_t lane, b, left
+    cdef const int64_t* table = job.table
+    cdef int64_t before, after
+    cdef uint32_t* whole
+    cdef uint32_t* part
+    cdef int64_t* gains
+    for lane in range(job.width):
+        whole, gains = job.histograms + lane * job.stride, job.gains + lane * job.stride
+        part = whole + job.width * job.stride
+        left, before = 0, table[n]
+        if is_whole:
+            for b in range(job.n_bins[lane]):
+                left += whole[b]
+                after = table[left] + table[n - left]
+                gains[b] -= after - before
+                before = after
+            memset(whole, 0, job.n_bins[lane] * sizeof(uint32_t))
+        else:
+            for b in range(job.n_bins[lane]):
+                left += part[b]
+                whole[b] += part[b]
+                after = table[left] + table[n - left]
+                gains[b] += after - before
+                before = after
+            memset(part, 0, job.n_bins[lane] * sizeof(uint32_t))
+
+
+cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
+    """Both ends lie left of a threshold when the larger does, which gives all four counts."""
+    cdef Py_ssize_t lane, b, origins, destinations, both, size = job.width * job.stride
+    cdef const int64_t* table = job.table
+    cdef int64_t before, after
+    cdef uint32_t* whole
+    cdef int64_t* gains
+    for lane in range(job.width):
+        whole, gains = job.histograms + lane * job.stride, job.gains + lane * job.stride
+        origins = destinations = both = 0
+        before = table[n]
+        for b in range(job.n_bins[lane]):
+            whole[b] += whole[size + b]
+            origins += whole[size + b]
+            destinations += whole[2 * size + b]
+            both += whole[3 * size + b]
+            after = (
+                table[both] + table[origins - both] + table[destinations - both]
+                + table[n - origins - destinations + both]
+            )
+            gains[b] += after - before
+            before = after
+        for b in range(1, 4):
+            memset(whole + b * size, 0, job.n_bins[lane] * sizeof(uint32_t))
+
+
+cdef void by_histogram(const Job* job, const bin_t* codes, const Family* family) noexcept nogil:
+    """For parts with many rows a bin: count them, then visit every bin."""
+    cdef Py_ssize_t p
+    cdef const Part* part
+    for p in range(family.first, family.last):
+        part = job.parts + p
+        if part.mode == SILENT:
+            count_rows(job, codes, part, job.histograms)
+        elif part.mode == PLAIN:
+            count_rows(job, codes, part, job.histograms + job.width * job.stride)
+            add_halves(job, part.stop - part.start, False)
+        else:
+            count_loops(job, codes, part)
+            add_quadrants(job, part.stop - part.start)
+    add_halves(job, family.size, True)
+
+
+cdef inline uint64_t* sort_events(
+    uint64_t* events, uint64_t* spare, Py_ssize_t n, int32_t n_bins
+) noexcept nogil:
+    """Sort by the bin in the high word, keeping the order of ties. Returns the buffer used."""
+    cdef uint32_t[256] place
+    cdef uint32_t total, here
+    cdef Py_ssize_t i, j, n_digits
+    cdef uint64_t event
+    cdef int shift = 0
+    if n <= FEW_EVENTS:
+        for i in range(1, n):
+            event, j = events[i], i
+            while j and events[j - 1] >> 32 > event >> 32:
+                events[j] = events[j - 1]
+                j -= 1
+            events[j] = event
+        return events
+    while shift < 32 and (n_bins - 1) >> shift:
+        n_digits = min(256, ((n_bins - 1) >> shift) + 1)
+        memset(place, 0, n_digits * sizeof(uint32_t))
+        for i in range(n):
+            place[<uint8_t>(events[i] >> (32 + shift))] += 1
+        total = 0
+        for j in range(n_digits):
+            here = place[j]
+            place[j] = total
+            total += here
+        for i in range(n):
+            j = <uint8_t>(events[i] >> (32 + shift))
+            spare[place[j]] = events[i]
+            place[j] += 1
+        events, spare = spare, events
+        shift += 8
+    return events
+
+
+cdef void by_sorting(const Job* job, const bin_t* codes, const Family* family) noexcept nogil:
+    """For parts with few rows a bin: sort the rows, and move them from right to left in turn.
+
+    A part has four counts, indexed by (destination is left, origin is left). An event holds a
+    bin, the count that it takes one from, and in two bits what to flip to find the count that it
+    adds to. A silent part flips nothing. The whole moves unless the event is a destination's.
+    """
+    cdef Py_ssize_t lane, p, i, n, source, target, moves, left, width = job.width
+    cdef Py_ssize_t shift = job.shift
+    cdef const int64_t* table = job.table
+    cdef const int32_t* rows = job.rows
+    cdef int32_t* counts = job.counts
+    cdef const Part* part
+    cdef const bin_t* column
+    cdef uint64_t* events
+    cdef int64_t* gains
+    cdef uint64_t tag, origin, destination, event, late
+    cdef int64_t change, before, after
+    cdef int32_t count
+    for lane in range(width):
+        events, column, gains, n = job.events, codes + lane, job.gains + lane * job.stride, 0
+        for p in range(family.last - family.first):
+            part, tag = job.parts + family.first + p, <uint64_t>p << 4
+            counts[4 * p] = part.stop - part.start
+            counts[4 * p + 1] = counts[4 * p + 2] = counts[4 * p + 3] = 0
+            if part.mode != LOOP:
+                tag |= <uint64_t>part.mode
+                for i in range(part.start, part.stop):
+                    events[n] = <uint64_t>column[(rows[i] + shift) * width] << 32 | tag
+                    n += 1
+                continue
+            for i in range(part.start, part.stop):
+                origin, destination = column[rows[i] * width], column[(rows[i] + 1) * width]
+                late = origin > destination
+                events[n] = origin << 32 | tag | late << 3 | 1
+                events[n + 1] = destination << 32 | tag | (1 - late) << 2 | 2
+                n += 2
+        events = sort_events(events, events + job.n_events, n, job.n_bins[lane])
+        left, before = 0, table[family.size]
+        for i in range(n):
+            event = events[i]
+            source, moves = <uint32_t>event >> 2, event & 3
+            target = source ^ moves
+            count = counts[source]
+            counts[source] = count - 1
+            change = table[count - 1] - table[count]
+            count = counts[target]
+            counts[target] = count + 1
+            left += moves != 2
+            after = table[left] + table[family.size - left]
+            gains[event >> 32] += change + table[count + 1] - table[count] - (after - before)
+            before = after

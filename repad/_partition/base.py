@@ -1,0 +1,148 @@
+"""What RePaD and RePaDCV share: scikit-learn's conventions, and all that follows a fit."""
+
+import copy
+import inspect
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._checks import shortlist, suggest
+from repad._data.panel import Panel, check_panel
+from repad._errors import NotFittedError, PartitionWarning
+from repad._partition.counts import BaseCells
+from repad._partition.diagnostics import importance_table, partition_table
+from repad._partition.grower import Settings, grow
+from repad._partition.merging import merges
+from repad._partition.partition import Partition
+from repad._partition.scoring import PaperScore
+from repad._partition.splits import leaf_paths
+from repad._partition.tally import Tally
+
+Self = TypeVar("Self", bound="PartitionEstimator")
+
+_PICKLE_VERSION = 1
+
+
+class PartitionEstimator(ABC):
+    """An estimator that learns a Partition from a Panel."""
+
+    finite_horizon: bool
+    smoothing: float
+    n_jobs: int | None
+
+    partition_: Partition
+    path_: pd.DataFrame
+    importances_: pd.DataFrame
+
+    def fit(self: Self, panel: Panel, y: None = None) -> Self:
+        """Learn the partition. `y` is there for scikit-learn, and is ignored."""
+        for message in self._learn(check_panel(panel)):
+            warnings.warn(message, PartitionWarning, stacklevel=2)
+        return self
+
+    @abstractmethod
+    def _learn(self, panel: Panel) -> list[str]:
+        """Fit in silence, and return what there is to warn about."""
+
+    def _grow(
+        self, panel: Panel, settings: Settings, merge_to: int | None, n_threads: int
+    ) -> list[str]:
+        """Grow, merge, and set the fitted attributes."""
+        growth = grow(panel._coded, settings, n_threads)
+        groups = np.arange(2 * len(growth.tree) + 1)
+        if merge_to is not None:
+            path = merges(growth.tally, growth.weight, settings.criterion == "joint")
+            for _ in range(len(growth.steps) - merge_to):
+                groups = next(path)
+        leaves = [leaf for leaf, _ in leaf_paths(growth.tree)]
+        labels = np.zeros_like(groups)
+        labels[leaves] = pd.factorize(groups[leaves])[0]  # as the Partition numbers them
+        leaf_labels = {leaf: int(labels[leaf]) for leaf in leaves}
+
+        self.partition_ = Partition._from_tree(growth.tree, leaf_labels)
+        self.path_ = growth.path()
+        self.importances_ = importance_table(growth, leaf_labels, panel.q)
+        self._tally = growth.tally.relabel(labels)
+        self._scored_as = settings.finite_horizon, settings.lambda_rel, float(self.smoothing)
+        if not growth.revealing:
+            return []
+        return [
+            f"{shortlist(growth.revealing)} in q all but reveals the current choice. If it is an "
+            "outcome of that choice, and not known before it, remove it or use its lag."
+        ]
+
+    def predict(self, data: Any) -> NDArray[np.intp]:
+        """The partition of each row of a Panel, or of any table with the q columns."""
+        self._check_fitted()
+        return self.partition_.apply(data)
+
+    def score(self, panel: Panel, y: None = None) -> float:
+        """The paper's validation score on `panel`, from the training counts. Higher is better."""
+        self._check_fitted()
+        coded = check_panel(panel)._coded
+        finite_horizon, lambda_rel, smoothing = self._scored_as
+        labels = self.partition_._label(coded).astype(np.int32)
+        held, _ = Tally.of(coded, BaseCells.of(coded, finite_horizon), labels)
+        identity = np.arange(self.partition_.n_partitions, dtype=np.int32)
+        return PaperScore(self._tally, held, lambda_rel, smoothing)(identity)
+
+    def summary(self) -> pd.DataFrame:
+        """A row a partition: its rule, its training rows, and the share of each choice."""
+        self._check_fitted()
+        return partition_table(self.partition_, self._tally)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self: Self, **params: Any) -> Self:
+        """Change the constructor's arguments."""
+        known = self.get_params()
+        for name in params:
+            if name not in known:
+                kind = type(self).__name__
+                raise ValueError(f"{kind} has no parameter {name!r}. {suggest(name, known)}")
+        vars(self).update(params)
+        return self
+
+    def _clone(self: Self) -> Self:
+        return type(self)(**{name: copy.copy(value) for name, value in self.get_params().items()})
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(panel).")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "partition_")
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        inputs = InputTags(allow_nan=True, categorical=True, string=True)
+        return Tags(estimator_type=None, target_tags=TargetTags(required=False), input_tags=inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self) | {"version": _PICKLE_VERSION}
+        if "_tally" in state:
+            state["_tally"] = vars(self._tally)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("version") > _PICKLE_VERSION:
+            raise ValueError("This estimator was pickled by a newer repad. Upgrade repad.")
+        vars(self).update(state)
+        if "_tally" in state:
+            self._tally = Tally(**state["_tally"])
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = (
+            f"{name}={'Panel(...)' if isinstance(value, Panel) else repr(value)}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
+        )
+        return f"{type(self).__name__}({', '.join(changed)})"

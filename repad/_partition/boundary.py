@@ -1,0 +1,49 @@
+"""From the rows on each side of a chosen split to a rule that any data can follow."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.coded import Coded
+from repad._data.covariates import Level, Levels
+from repad._partition.splits import Split, Subset, Threshold
+
+
+def find_split(
+    coded: Coded, variable: Hashable, left: NDArray[np.int32], right: NDArray[np.int32]
+) -> Split:
+    """The split on `variable` that parts the rows `left` from the rows `right`."""
+    column = coded.q[variable]
+    left_is_larger = len(left) >= len(right)
+    if isinstance(column, Levels):
+        sides = (_levels_in(column, coded.source[rows]) for rows in (left, right))
+        return Subset(variable, next(sides), next(sides), left_is_larger)
+
+    values = column.values[coded.source]
+    on_left, on_right = values[left], values[right]
+    missing_left, missing_right = bool(np.isnan(on_left).any()), np.isnan(on_right)
+    if missing_right.all():
+        return Threshold(variable, math.inf, False, True)
+    low = np.fmax.reduce(on_left)
+    value = _between(float(low), float(values.compress(values > low).min()))
+    seen = missing_left or bool(missing_right.any())
+    return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
+
+
+def _levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ...]:
+    codes = np.flatnonzero(np.bincount(column.codes[rows] + 1)) - 1
+    known = tuple(column.levels[code] for code in codes if code >= 0)
+    return (*known, None) if codes[0] < 0 else known
+
+
+def _between(low: float, high: float) -> float:
+    """The midpoint, rounded as far as keeps it in the middle tenth, so that rules print exactly."""
+    middle = low / 2 + high / 2
+    slack = high / 10 - low / 10
+    for digits in range(17):
+        rounded = float(f"{middle:.{digits}e}")
+        if low < rounded < high and abs(rounded - middle) < slack / 2:
+            return rounded
+    return low  # the two are adjacent floats

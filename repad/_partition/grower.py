@@ -1,0 +1,213 @@
+"""Best-first growth: at each step, the best split over all leaves."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from repad._checks import check_integer, check_number, check_option
+from repad._data.coded import Coded, joint_codes
+from repad._partition._cells import Cells
+from repad._partition.boundary import find_split
+from repad._partition.counts import BaseCells, fixed_point_table, transition_weight
+from repad._partition.lanes import LaneBlock, build_blocks
+from repad._partition.leakage import revealing_variables
+from repad._partition.levels import adaptive_bins
+from repad._partition.splits import Threshold, Tree, children
+from repad._partition.tally import Tally
+from repad._threads import Map, thread_map
+
+_OWN, _CORRECTION, _WHOLE = range(3)  # the columns of Cells.totals
+
+
+@dataclass(frozen=True)
+class Settings:
+    """RePaD's arguments that shape growth."""
+
+    max_partitions: int
+    lambda_rel: float
+    min_observations: int
+    min_lift: float
+    finite_horizon: bool
+    criterion: str
+    max_bins: int | None
+
+    def __post_init__(self) -> None:
+        check_integer("max_partitions", self.max_partitions, 1)
+        check_number("lambda_rel", self.lambda_rel, 0)
+        check_integer("min_observations", self.min_observations, 1)
+        check_number("min_lift", self.min_lift, 0)
+        check_option("finite_horizon", self.finite_horizon, (False, True))
+        check_option("criterion", self.criterion, ("joint", "predictive"))
+        if self.max_bins is not None:
+            check_integer("max_bins", self.max_bins, 2)
+
+
+class Step(NamedTuple):
+    """The state after a split, or at the root."""
+
+    decision_loglik: float
+    transition_loglik: float
+    lift: float = 0.0
+    decision_gain: float = 0.0
+    transition_gain: float = 0.0
+    """By the criterion in use, unweighted."""
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A tree with one step a size, the root first. Every prefix is the tree of that size."""
+
+    tree: Tree
+    steps: list[Step]
+    weight: float
+    """Of the transition term in the objective."""
+    tally: Tally
+    """The training counts, by the leaves of the whole tree."""
+    revealing: list[Hashable]
+    """The q columns that all but reveal the current choice."""
+
+    def path(self) -> pd.DataFrame:
+        splits = [split for _, split in self.tree]
+        cuts = [split.value if isinstance(split, Threshold) else split.left for split in splits]
+        columns = {
+            "variable": np.array([None, *(split.variable for split in splits)], dtype=object),
+            "threshold": [math.nan, *cuts],
+            "decision_loglik": [step.decision_loglik for step in self.steps],
+            "transition_loglik": [step.transition_loglik for step in self.steps],
+            "lift": [step.lift for step in self.steps],
+        }
+        return pd.DataFrame(columns)
+
+
+class _Candidate(NamedTuple):
+    """The smallest is the best: ties go to the oldest leaf, first variable, lowest threshold."""
+
+    loss: float
+    leaf: int
+    key: tuple[int, int]
+    last_left: int
+    lane: int
+    decision_gain: int
+    transition_gain: int
+    block: LaneBlock
+
+
+def grow(coded: Coded, settings: Settings, n_threads: int = 1) -> Growth:
+    with thread_map(n_threads) as run:
+        return _Grower(coded, settings, n_threads, run).grow()
+
+
+class _Grower:
+    def __init__(self, coded: Coded, settings: Settings, n_threads: int, run: Map) -> None:
+        self.coded, self.settings, self.run = coded, settings, run
+        self.max_leaves = min(settings.max_partitions, len(coded))
+        self.joint = settings.criterion == "joint"
+        self.leaves = [0]
+        self.leaf_of = np.zeros(len(coded), dtype=np.int32)
+        n_nodes = 2 * self.max_leaves
+        self.blocks: list[LaneBlock] = []
+        if self.max_leaves > 1:
+            self.blocks = build_blocks(coded, settings.max_bins, n_nodes, n_threads, run)
+        self.base = base = BaseCells.of(coded, settings.finite_horizon)
+        table, self.scale = fixed_point_table(int(np.bincount(base.state).max()), len(coded))
+
+        def group(shift: int) -> Cells:
+            if shift == 0:
+                term = np.arange(len(coded), dtype=np.int32), base.state, base.decision
+            elif shift == 1:
+                term = base.origins, base.departure, base.move
+            else:
+                term = base.origins + 1, base.arrival, joint_codes(base.arrival, base.move)
+            swept = shift == 0 or settings.lambda_rel > 0
+            cells = Cells(*term, table, n_nodes, shift, self.joint, swept)
+            cells.split(-1, 0, -1, self.leaf_of)
+            return cells
+
+        self.arrivals, self.departures, self.choices = run(group, (-1, 1, 0))
+
+    def grow(self) -> Growth:
+        decision, predictive, transition = self._totals()
+        steps = [Step(decision, transition)]
+        weight = self.settings.lambda_rel
+        if self.joint:
+            weight = transition_weight(weight, decision, transition)
+        chosen: list[_Candidate] = []
+        revealing: list[int] = []
+        parent, fresh = -1, [0]
+        while len(self.leaves) < self.max_leaves:
+            best = self._best(parent, fresh, weight)
+            if parent < 0:
+                revealing = revealing_variables(self.blocks, self.coded, -decision, self.scale)
+            if best is None:
+                break
+            objective = decision + weight * (transition if self.joint else predictive)
+            lift = -best.loss / self.scale / abs(objective)
+            if lift < self.settings.min_lift:
+                break
+            parent, fresh = best.leaf, list(children(len(chosen)))
+            self._split(best, *fresh)
+            chosen.append(best)
+            decision, predictive, transition = self._totals()
+            gains = best.decision_gain / self.scale, best.transition_gain / self.scale
+            steps.append(Step(decision, transition, lift, *gains))
+
+        self.blocks.clear()
+        names = list(self.coded.q)
+
+        def describe(step: int) -> object:
+            left, right = map(self.choices.rows_of, children(step))
+            variable = names[chosen[step].key[0]]
+            return chosen[step].leaf, find_split(self.coded, variable, left, right)
+
+        tally = partial(Tally.of, self.coded, self.base, self.leaf_of)
+        tasks = [tally, *(partial(describe, step) for step in range(len(chosen)))]
+        (counts, _), *tree = self.run(lambda task: task(), tasks)
+        return Growth(tree, steps, weight, counts, [names[index] for index in revealing])
+
+    def _totals(self) -> tuple[float, float, float]:
+        """F_dc, log P(x', pi' | x, pi, d) and F_tr of the current leaves."""
+        decision = self.choices.totals[self.leaves, _OWN].sum()
+        arrivals = self.arrivals.totals[self.leaves].sum(axis=0)
+        predictive = self.departures.totals[self.leaves, _OWN].sum() + arrivals[_CORRECTION]
+        totals = decision, predictive, predictive - arrivals[_WHOLE]
+        return totals[0] / self.scale, totals[1] / self.scale, totals[2] / self.scale
+
+    def _best(self, parent: int, fresh: list[int], weight: float) -> _Candidate | None:
+        """Bring every leaf's gains up to date with the last split, and take the best."""
+        rows = {leaf: self.choices.rows_of(leaf) for leaf in fresh}
+        min_rows = min(self.settings.min_observations, len(self.coded))
+
+        def search(block: LaneBlock) -> _Candidate | None:
+            sweep = block.sweep
+            for leaf, inside in rows.items():
+                if block.levels is not None:
+                    sweep.codes[inside] = adaptive_bins(
+                        block.levels, inside, self.base, self.leaf_of, block.n_level_bins
+                    )
+                sweep.open(leaf, parent, inside, min_rows)
+            if parent >= 0:
+                sweep.close(parent)
+            sweep.add(self.choices, 0)
+            sweep.add(self.departures, 1)
+            sweep.add(self.arrivals, 1)
+            if (found := sweep.best(weight)) is None:
+                return None
+            gain, leaf, lane, last_left, *gains = found
+            return _Candidate(
+                -gain, leaf, block.keys[lane], last_left, lane, gains[0], gains[1], block
+            )
+
+        return min(filter(None, self.run(search, self.blocks)), default=None)
+
+    def _split(self, best: _Candidate, left: int, right: int) -> None:
+        rows = self.choices.rows_of(best.leaf)
+        best.block.sweep.divide(rows, best.lane, best.last_left, left, self.leaf_of)
+        self.leaves.remove(best.leaf)
+        self.leaves += [left, right]
+        terms = self.arrivals, self.departures, self.choices
+        self.run(lambda cells: cells.split(best.leaf, left, right, self.leaf_of), terms)

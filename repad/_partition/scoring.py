@@ -1,0 +1,114 @@
+"""How well the counts of a training panel predict another panel, under any grouping of leaves."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.coded import joint_codes, representatives
+from repad._partition.counts import Codes, transition_weight
+from repad._partition.tally import Tally, Term, terms
+
+Floats = NDArray[np.float64]
+
+PRIOR_WEIGHT = 2.0
+
+
+def _totals(weights: Floats, *columns: Codes) -> Floats:
+    """For each entry, the sum of `weights` over the entries that agree with it in `columns`."""
+    key = joint_codes(*columns)
+    return np.bincount(key, weights)[key]
+
+
+class PaperScore:
+    """The validation score of Barzegary and Yoganarasimhan, with additive smoothing."""
+
+    def __init__(self, train: Tally, held: Tally, lambda_rel: float, smoothing: float) -> None:
+        held = held.recode_like(train)
+        self.choices, self.moves = terms(train, held)
+        self.smoothing, self.lambda_rel = smoothing, lambda_rel
+        self.n_train = len(train.choices["n"]), len(train.moves["n"])
+        self.n_actions = len(np.unique(self.choices.value))
+        self.n_x = len(np.union1d(train.choices["x"], held.choices["x"]))
+
+        choices, moves = terms(held)
+        assert moves.arrival is not None
+        decision = choices.n @ np.log(_share(choices))
+        transition = moves.n @ np.log(_share(moves) / _totals(moves.n, moves.arrival))
+        self.weight = transition_weight(lambda_rel, decision, transition)
+
+    def __call__(self, labels: Codes) -> float:
+        """The score of the partition that gives `labels[leaf]` to each leaf."""
+        choices, moves = self.choices, self.moves
+        assert moves.arrival is not None and moves.next_leaf is not None
+        score = self._log_likelihood(choices, self.n_train[0], self.n_actions, labels)
+        if self.weight > 0:
+            start, after = self.n_train[1], labels[moves.next_leaf]
+            n_outcomes = self.n_x * len(np.unique(labels[choices.leaf]))
+            # Any held-out arrival is itself one arrival, so an unseen cell earns no reward.
+            arrivals = np.maximum(_totals(_head(moves.n, start), moves.arrival, after), 1)
+            score += self.weight * (
+                self._log_likelihood(moves, start, n_outcomes, labels, after)
+                - moves.n[start:] @ np.log(arrivals[start:])
+            )
+        return float(score / (1 + self.lambda_rel))
+
+    def _log_likelihood(
+        self, term: Term, start: int, n_outcomes: int, labels: Codes, *more: Codes
+    ) -> float:
+        train, label = _head(term.n, start), labels[term.leaf]
+        seen = _totals(train, term.outcome, label, *more)[start:] + self.smoothing
+        total = _totals(train, term.given, label)[start:] + self.smoothing * n_outcomes
+        return float(term.n[start:] @ np.log(seen / total)) if seen.all() else -np.inf
+
+
+class Yardstick:
+    """Held-out log P(d | x, pi) + log P(x' | x, pi, d), which is comparable across criteria.
+
+    Each cell's frequencies are shrunk toward those of its x over all partitions. `entries` and
+    `batches` give, for choices and for transitions, each held-out row's entry and batch.
+    """
+
+    def __init__(
+        self,
+        train: Tally,
+        held: Tally,
+        entries: tuple[Codes, Codes],
+        batches: tuple[Codes, Codes],
+        n_batches: int,
+    ) -> None:
+        starts = len(train.choices["n"]), len(train.moves["n"])
+        parts = zip(terms(train, held.recode_like(train)), starts, entries, batches, strict=True)
+        self.parts = [_Shrunk(*part, n_batches) for part in parts]
+
+    def __call__(self, labels: Codes) -> Floats:
+        """The log-likelihood of each batch under the partition that `labels[leaf]` defines."""
+        return self.parts[0](labels) + self.parts[1](labels)
+
+
+class _Shrunk:
+    """One term of the yardstick."""
+
+    def __init__(self, term: Term, start: int, entry: Codes, batch: Codes, n_batches: int) -> None:
+        cell = joint_codes(term.outcome, term.leaf)
+        rows = representatives(cell)
+        self.given, self.outcome, self.leaf = term.given[rows], term.outcome[rows], term.leaf[rows]
+        self.train = np.bincount(cell, _head(term.n, start))
+        self.cell, self.batch, self.n_batches = cell[start:][entry], batch, n_batches
+        n_values = max(1, len(np.unique(term.value)))
+        self.pooled = (_totals(self.train, self.outcome) + 1 / n_values) / (
+            _totals(self.train, self.given) + 1
+        )
+
+    def __call__(self, labels: Codes) -> Floats:
+        label = labels[self.leaf]
+        seen = _totals(self.train, self.outcome, label) + PRIOR_WEIGHT * self.pooled
+        total = _totals(self.train, self.given, label) + PRIOR_WEIGHT
+        return np.bincount(self.batch, np.log(seen / total)[self.cell], self.n_batches)
+
+
+def _head(n: NDArray[np.int64], start: int) -> Floats:
+    """The counts of the training entries, and zero for the others."""
+    return np.where(np.arange(len(n)) < start, n, 0.0)
+
+
+def _share(term: Term) -> Floats:
+    return _totals(term.n, term.outcome) / _totals(term.n, term.given)

@@ -1,0 +1,133 @@
+"""A panel reduced to counts by cell and leaf: all that merging and scoring need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._data.coded import Coded, joint_codes, representatives
+from repad._partition.counts import BaseCells, Codes
+
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Distinct rows and distinct transitions, each with its count `n`.
+
+    `choices` has x, period, choice, leaf and n. `moves` also has rivals, next_x and next_leaf.
+    The period is 0 under an infinite horizon.
+    """
+
+    choices: Columns
+    moves: Columns
+    x_table: pd.DataFrame
+    actions: tuple[Any, ...]
+    rival_actions: tuple[tuple[Any, ...], ...]
+
+    @classmethod
+    def of(cls, coded: Coded, base: BaseCells, leaf: Codes) -> tuple["Tally", tuple[Codes, Codes]]:
+        """Also returns the entry of `choices` for each row, and of `moves` for each transition."""
+
+        def columns(rows: NDArray[np.integer], entry: Codes) -> Columns:
+            return {
+                "x": coded.x[rows],
+                "period": (coded.period[rows] + coded.clock.first) * base.finite_horizon,
+                "choice": coded.choice[rows],
+                "leaf": leaf[rows],
+                "n": np.bincount(entry),
+            }
+
+        choice_entry = joint_codes(base.decision, leaf)
+        move_entry = joint_codes(base.move, leaf.take(base.origins), leaf[1:].take(base.origins))
+        origins = base.origins[representatives(move_entry)]
+        moves = columns(origins, move_entry) | {
+            "rivals": coded.rivals[origins],
+            "next_x": coded.x[origins + 1],
+            "next_leaf": leaf[origins + 1],
+        }
+        choices = columns(representatives(choice_entry), choice_entry)
+        tally = cls(choices, moves, coded.x_table, coded.actions, coded.rival_actions)
+        return tally, (choice_entry, move_entry)
+
+    def relabel(self, labels: NDArray[np.integer]) -> "Tally":
+        """With `labels[leaf]` in place of each leaf. Entries need no longer be distinct."""
+        return replace(
+            self,
+            choices=self.choices | {"leaf": labels[self.choices["leaf"]]},
+            moves=self.moves | {name: labels[self.moves[name]] for name in ("leaf", "next_leaf")},
+        )
+
+    def recode_like(self, other: "Tally") -> "Tally":
+        """With the codes that `other` gives to x and to actions, and later ones for new values."""
+        if self.x_table is other.x_table:
+            return self
+        names = list(other.x_table)
+        if set(self.x_table) != set(names) or len(self.rival_actions) != len(other.rival_actions):
+            raise ValueError(
+                f"The two panels must have the same x and rivals, but one has x = {names} and "
+                f"{len(other.rival_actions)} rivals, and the other x = {list(self.x_table)} and "
+                f"{len(self.rival_actions)}."
+            )
+        x = _recoding(_cells(self.x_table[names]), _cells(other.x_table))
+        choice = _recoding(self.actions, other.actions)
+        rivals = self.moves["rivals"].copy()
+        for j, pair in enumerate(zip(self.rival_actions, other.rival_actions, strict=True)):
+            rivals[:, j] = _recoding(*pair)[rivals[:, j]]
+
+        def recode(columns: Columns) -> Columns:
+            maps = {"x": x, "next_x": x, "choice": choice}
+            return {k: maps[k][v] if k in maps else v for k, v in columns.items()}
+
+        moves = recode(self.moves) | {"rivals": rivals}
+        return replace(other, choices=recode(self.choices), moves=moves)
+
+
+@dataclass(frozen=True)
+class Term:
+    """The entries of one or more tallies, end to end, for choices or for transitions."""
+
+    given: Codes
+    """The state, or for transitions the (state, choice, rivals' choices)."""
+    outcome: Codes
+    """(given, choice), or (given, next state)."""
+    value: Codes
+    """The choice, or the next x."""
+    leaf: Codes
+    n: NDArray[np.int64]
+    arrival: Codes | None = None
+    next_leaf: Codes | None = None
+
+
+def terms(*tallies: Tally) -> tuple[Term, Term]:
+    """The choices and the transitions of tallies that use the same codes."""
+    choices = _stack([tally.choices for tally in tallies])
+    state = joint_codes(choices["x"], choices["period"])
+    outcome = joint_codes(state, choices["choice"])
+    first = Term(state, outcome, choices["choice"], choices["leaf"], choices["n"])
+
+    moves = _stack([tally.moves for tally in tallies])
+    given = joint_codes(moves["x"], moves["period"], moves["choice"], *moves["rivals"].T)
+    arrival = joint_codes(moves["next_x"], moves["period"])
+    outcome = joint_codes(given, arrival)
+    return first, Term(
+        given, outcome, moves["next_x"], moves["leaf"], moves["n"], arrival, moves["next_leaf"]
+    )
+
+
+def _stack(tables: list[Columns]) -> Columns:
+    stacked = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    stacked["period"] = np.unique(stacked["period"], return_inverse=True)[1]
+    return stacked
+
+
+def _cells(x_table: pd.DataFrame) -> list[tuple[Any, ...]]:
+    return list(x_table.itertuples(index=False, name=None)) or [()]
+
+
+def _recoding(values: Sequence[Any], known: Sequence[Any]) -> Codes:
+    codes = {value: code for code, value in enumerate(known)}
+    return np.array([codes.setdefault(value, len(codes)) for value in values], dtype=np.int32)
