@@ -15,6 +15,7 @@ from repad._model.model import Model
 from repad._model.result import Result, compare
 from repad._model.transitions import Frequencies, Increments
 from repad._model.utility import Nonlinear
+from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
 from repad._solver.solve import Solution, solve
@@ -34,6 +35,7 @@ __all__ = [
     "Partition",
     "PartitionWarning",
     "RePaD",
+    "RePaDCV",
     "RepadWarning",
     "Result",
     "Solution",

@@ -1,5 +1,7 @@
 """How well the counts of a training panel predict another panel, under any grouping of leaves."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,12 +12,17 @@ from repad._partition.tally import Tally, Term, terms
 Floats = NDArray[np.float64]
 
 PRIOR_WEIGHT = 2.0
+_DENSE_KEYS = 2**18
 
 
-def _totals(weights: Floats, *columns: Codes) -> Floats:
-    """For each entry, the sum of `weights` over the entries that agree with it in `columns`."""
-    key = joint_codes(*columns)
-    return np.bincount(key, weights)[key]
+def _totals(weights: NDArray[Any], first: Codes, *more: Codes) -> Floats:
+    """For each entry, the sum of `weights` over the entries that agree with it in all codes."""
+    key = first.astype(np.intp)
+    for codes in more:
+        key = key * (int(codes.max(initial=0)) + 1) + codes
+        if key.max(initial=0) > _DENSE_KEYS:
+            key = joint_codes(key).astype(np.intp)
+    return np.bincount(key, weights).take(key)
 
 
 class PaperScore:

@@ -1,0 +1,219 @@
+"""RePaD with settings chosen on held-out agents."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._checks import check_integer, check_number, check_option
+from repad._data.panel import Panel
+from repad._parallel import run_tasks
+from repad._partition.base import PartitionEstimator
+from repad._partition.folds import assign_folds, make_generator, shuffled_groups
+from repad._partition.grower import Settings
+from repad._partition.validation import N_BATCHES, Search, score_fold
+from repad._threads import count_threads
+
+# The values of lambda_rel that each criterion tries when none are given.
+_DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
+    "likelihood": {"predictive": (1.0, 0.0), "joint": (1.0, 5.0)},
+    "paper": {"joint": (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 100.0), "predictive": (0.0, 1.0, 5.0)},
+}
+
+
+class RePaDCV(PartitionEstimator):
+    """Learn a partition of q, choosing its size and settings by cross-validation.
+
+    Each argument from `lambda_rel` to `merge` takes one value, or a list to choose from.
+
+    Parameters
+    ----------
+    max_partitions
+        Every size up to this one is tried. A list tries just those sizes.
+    lambda_rel, min_observations, min_lift, criterion
+        As in `RePaD`. None is a default grid.
+    merge
+        Whether a size is reached by growing the largest tree and merging its leaves.
+    finite_horizon, max_bins, smoothing
+        As in `RePaD`.
+    cv
+        The number of folds, which go by agent or market, or a Panel to validate on.
+    scoring
+        ``"likelihood"`` is the held-out log-likelihood of choices and of moves in x. It takes
+        the smallest partition within one standard error of the best. ``"paper"`` takes the
+        highest of the paper's scores.
+    random_state
+        Seeds the folds.
+    n_jobs
+        Parallel tasks, through joblib. The result does not depend on it.
+    progress
+        Whether a long search shows a bar on a terminal.
+
+    Attributes
+    ----------
+    partition_, path_, importances_
+        As in `RePaD`, from a last fit on the whole panel.
+    best_params_ : dict
+        The arguments with which `RePaD` repeats that fit.
+    cv_results_ : pandas.DataFrame
+        A row a candidate, with its score and the standard error of its gap to the best.
+    """
+
+    best_params_: dict[str, Any]
+    cv_results_: pd.DataFrame
+
+    def __init__(
+        self,
+        *,
+        max_partitions: int | Sequence[int] = 32,
+        lambda_rel: float | Sequence[float] | None = None,
+        min_observations: int | Sequence[int] = 1,
+        min_lift: float | Sequence[float] = 1e-10,
+        criterion: str | Sequence[str] | None = None,
+        merge: bool | Sequence[bool] | None = None,
+        finite_horizon: bool = False,
+        max_bins: int | None = 255,
+        smoothing: float = 1e-5,
+        cv: int | Panel = 3,
+        scoring: str = "likelihood",
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.max_partitions = max_partitions
+        self.lambda_rel = lambda_rel
+        self.min_observations = min_observations
+        self.min_lift = min_lift
+        self.criterion = criterion
+        self.merge = merge
+        self.finite_horizon = finite_horizon
+        self.max_bins = max_bins
+        self.smoothing = smoothing
+        self.cv = cv
+        self.scoring = scoring
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _learn(self, panel: Panel) -> list[str]:
+        search, n_folds = self._plan(panel)
+        grid = self._settings(search)
+        tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
+        title = "cross-validation" if self.progress else None
+        folds = run_tasks(score_fold, search, tasks, self.n_jobs, title)
+
+        tried, scores = [], []
+        for index, settings in enumerate(grid):
+            own = folds[index * n_folds : (index + 1) * n_folds]
+            for candidate in own[0]:
+                tried.append((settings, candidate))
+                scores.append([fold[candidate] for fold in own])
+        results = pd.DataFrame(
+            {
+                "criterion": settings.criterion,
+                "lambda_rel": settings.lambda_rel,
+                "min_observations": settings.min_observations,
+                **candidate._asdict(),
+            }
+            for settings, candidate in tried
+        )
+        chosen = self._select(results, np.array(scores), len(search.held))
+
+        settings, (size, merge, min_lift) = tried[chosen]
+        leaves = settings.max_partitions if merge else size
+        settings = replace(settings, max_partitions=leaves, min_lift=min_lift)
+        merge_to = size if merge else None
+        notes = self._grow(panel, settings, merge_to, count_threads(self.n_jobs))
+        self.cv_results_ = results
+        self.best_params_ = vars(settings) | {"merge_to": merge_to, "smoothing": self.smoothing}
+        if min(search.sizes) < size == max(search.sizes):
+            notes.append(
+                f"The best size, {size}, is the largest that was tried, so a larger partition "
+                "may fit better. Raise max_partitions."
+            )
+        return notes
+
+    def _plan(self, panel: Panel) -> tuple[Search, int]:
+        """Check the arguments and draw the folds."""
+        paper = check_option("scoring", self.scoring, tuple(_DEFAULT_GRIDS)) == "paper"
+        smoothing = check_number("smoothing", self.smoothing, 0)
+        sizes = [check_integer("max_partitions", k, 1) for k in _grid(self, "max_partitions")]
+        if not isinstance(self.max_partitions, Iterable):
+            sizes = list(range(1, min(sizes[0], len(panel)) + 1))
+        min_lifts = [check_number("min_lift", lift, 0) for lift in _grid(self, "min_lift")]
+        merges = _grid(self, "merge", [False] if paper else [False, True])
+        merges = [check_option("merge", merge, (False, True)) for merge in merges]
+
+        coded, rng = panel._coded, make_generator(self.random_state)
+        if isinstance(self.cv, Panel):
+            if absent := [name for name in panel.q if name not in self.cv.q]:
+                raise ValueError(f"The validation panel's q lacks {absent}. Give it the same q.")
+            held, folds, n_folds = self.cv._coded, None, 1
+            places = shuffled_groups(held, rng)
+        else:
+            held, n_folds = coded, check_integer("cv, unless it is a Panel,", self.cv, 2)
+            places = shuffled_groups(held, rng)
+            folds = assign_folds(places, n_folds)
+        batches = places % N_BATCHES
+        scoring = smoothing if paper else None
+        return Search(
+            coded, held, folds, batches, sorted(sizes), min_lifts, merges, scoring
+        ), n_folds
+
+    def _settings(self, search: Search) -> list[Settings]:
+        defaults = _DEFAULT_GRIDS[self.scoring]
+        criteria = _grid(self, "criterion", ["joint"] if self.scoring == "paper" else defaults)
+        if self.scoring == "paper" and len(criteria) > 1:
+            raise ValueError(
+                'scoring="paper" cannot compare criteria. Give one, or use scoring="likelihood".'
+            )
+        return [
+            Settings(
+                max(search.sizes),
+                lambda_rel,
+                min_observations,
+                min(search.min_lifts),
+                self.finite_horizon,
+                criterion,
+                self.max_bins,
+            )
+            for criterion in criteria
+            for lambda_rel, min_observations in itertools.product(
+                _grid(self, "lambda_rel", defaults[check_option("criterion", criterion, defaults)]),
+                _grid(self, "min_observations"),
+            )
+        ]
+
+    def _select(self, results: pd.DataFrame, scores: NDArray[np.float64], n_rows: int) -> int:
+        """Add the scores (candidates, folds, batches) to `results`, and return the row chosen."""
+        paper = self.scoring == "paper"
+        # The independent units are the folds for the paper's score, and otherwise the batches.
+        units = scores[:, :, 0] / scores.shape[1] if paper else scores.sum(axis=1) / n_rows
+        if not np.isfinite(units).all():
+            raise ValueError("Some held-out cells were never seen in training. Set smoothing > 0.")
+        units = units[:, units.any(axis=0)]
+        score = units.sum(axis=1)
+        gaps = units - units[score.argmax()]
+        error = np.zeros(len(score))
+        if units.shape[1] > 1:
+            error = gaps.std(axis=1, ddof=1) * np.sqrt(units.shape[1])
+        close = score >= score.max() - (0 if paper else error)
+        chosen = int(np.lexsort((-score, results["merge"], results["n_partitions"], ~close))[0])
+        results["score"], results["std_error"] = score, error
+        results["chosen"] = results.index == chosen
+        return chosen
+
+
+def _grid(estimator: RePaDCV, name: str, default: Iterable[Any] = (None,)) -> list[Any]:
+    """The distinct values to try for one argument."""
+    given = getattr(estimator, name)
+    if given is None:
+        return list(default)
+    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not values:
+        raise ValueError(f"{name} is an empty list. Give at least one value.")
+    return list(dict.fromkeys(values))

@@ -1,0 +1,92 @@
+"""One fold of cross-validation: grow once, then score every size along the path."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.coded import Coded
+from repad._partition.counts import BaseCells, Codes
+from repad._partition.grower import Growth, Settings, grow
+from repad._partition.merging import merges
+from repad._partition.scoring import PaperScore, Yardstick
+from repad._partition.splits import children, descend
+from repad._partition.tally import Tally
+
+N_BATCHES = 256
+"""Held-out agents are pooled into this many batches, whose spread gives standard errors."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """What every task of one search shares."""
+
+    coded: Coded
+    held: Coded
+    """The validation panel, or `coded` itself when `folds` divides it."""
+    folds: Codes | None
+    batches: Codes
+    sizes: list[int]
+    min_lifts: list[float]
+    merge: list[bool]
+    paper_smoothing: float | None
+    """None to score by the common yardstick."""
+
+
+class Candidate(NamedTuple):
+    n_partitions: int
+    merge: bool
+    min_lift: float
+
+
+def score_fold(search: Search, task: tuple[int, Settings]) -> dict[Candidate, NDArray[np.float64]]:
+    """The score of each candidate: by batch for the yardstick, one number for the paper's."""
+    fold, settings = task
+    train, held, batches = search.coded, search.held, search.batches
+    if search.folds is not None:
+        out = search.folds == fold
+        train, held, batches = train.subset(~out), held.subset(out), batches[out]
+    growth = grow(train, settings)
+    base = BaseCells.of(held, settings.finite_horizon)
+    leaves = descend(growth.tree, held.q, held.source).astype(np.int32)
+    tally, entries = Tally.of(held, base, leaves)
+
+    score: Callable[[Codes], Any]
+    if search.paper_smoothing is None:
+        score = Yardstick(growth.tally, tally, entries, (batches, batches[base.origins]), N_BATCHES)
+    else:
+        score = PaperScore(growth.tally, tally, settings.lambda_rel, search.paper_smoothing)
+    known: dict[bytes, NDArray[np.float64]] = {}
+    scores = {}
+    for candidate, labels in _groupings(search, growth, settings):
+        if (key := labels.tobytes()) not in known:
+            known[key] = np.atleast_1d(score(labels))
+        scores[candidate] = known[key]
+    return scores
+
+
+def _groupings(
+    search: Search, growth: Growth, settings: Settings
+) -> Iterator[tuple[Candidate, Codes]]:
+    """For each candidate, the partition of each leaf of the whole tree."""
+    n_leaves = len(growth.steps)
+    pruned = {n_leaves: np.arange(2 * n_leaves - 1, dtype=np.int32)}
+    for step in reversed(range(n_leaves - 1)):
+        labels = pruned[step + 2]
+        pruned[step + 1] = np.where(labels >= children(step)[0], growth.tree[step][0], labels)
+
+    for min_lift in search.min_lifts:
+        grown = next((i for i in range(1, n_leaves) if growth.steps[i].lift < min_lift), n_leaves)
+        for merge in search.merge:
+            by_size = dict(pruned)
+            if merge:
+                tally = growth.tally.relabel(pruned[grown])
+                path = merges(tally, growth.weight, settings.criterion == "joint")
+                for size, groups in zip(
+                    range(grown - 1, min(search.sizes) - 1, -1), path, strict=False
+                ):
+                    by_size[size] = groups.take(pruned[grown], mode="clip")
+            for size in search.sizes:
+                yield Candidate(size, merge, min_lift), by_size[min(size, grown)]
