@@ -1,0 +1,109 @@
+"""Times from text, in the spellings of spreadsheets, Stata and R."""
+
+import re
+
+import pandas as pd
+
+from repad._cli.cells import MISSING, Cells
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+# Formats apply after every run of separators has become one space.
+_PLAIN = ["%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b"]
+_BY_ORDER = {
+    "dmy": ["%d %m %Y", "%d %m %y", "%d %b %y", "%b %d %y", "%b %y"],
+    "mdy": ["%m %d %Y", "%m %d %y", "%d %b %y", "%b %d %y", "%b %y"],
+    "ymd": ["%y %m %d"],
+}
+_TIME_OF_DAY = r"[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$"
+_PERIODS_A_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
+_PACKED = {"%Y%m": (1800_01, 2200_12), "%Y%m%d": (1800_01_01, 2200_12_31)}
+
+
+def read_dates(cells: Cells, order: str | None) -> pd.Series:
+    """The column as dates, or as a count of periods where it is written like 2020q1."""
+    texts = pd.Series(cells.texts, dtype=object)
+    lower = texts.mask(texts.isin(MISSING), "").str.lower()
+    known = lower != ""
+    periods = _count_periods(lower)
+    if periods[known].notna().all():
+        return cells.spread(periods)
+
+    days = lower.str.replace(_TIME_OF_DAY, "", regex=True).map(_standardise)
+    readings = {
+        one: _parse(days, _PLAIN + _BY_ORDER[one]) for one in ([order] if order else ORDERS)
+    }
+    complete = {one: dates for one, dates in readings.items() if dates[known].notna().all()}
+    if not complete:
+        best = max(periods, *readings.values(), key=pd.Series.count)
+        raise ValueError(
+            f"{cells.describe(texts[known & best.isna()].iloc[0])}, which does not fit as a time"
+            f"{f' in the order {order}' if order else ''}. Use whole numbers throughout, or dates "
+            "such as 2024-01-31, or periods such as 2024q1."
+        )
+    dates, *others = complete.values()
+    for other in others:
+        if (differs := known & (dates != other)).any():
+            raise ValueError(
+                f"{cells.describe(texts[differs].iloc[0])}, and no date shows which part is the "
+                f"day. Pass {' or '.join(f'--date-order {one}' for one in complete)}."
+            )
+    return cells.spread(dates + _time_of_day(lower))
+
+
+def unpack_dates(numbers: pd.Series) -> pd.Series:
+    """Read 202401 and 20240131 as dates if the whole column fits, since 202413 never comes."""
+    for form, (low, high) in _PACKED.items():
+        if numbers.notna().all() and (numbers.between(low, high) & (numbers % 1 == 0)).all():
+            dates = pd.to_datetime(
+                numbers.astype("int64").astype(str), format=form, errors="coerce"
+            )
+            if dates.notna().all():
+                return dates
+    return numbers
+
+
+def _count_periods(texts: pd.Series) -> pd.Series:
+    """Periods since the year 0, and NaN for what is not in the column's first unit."""
+    parts = texts.str.extract(r"^(?P<year>\d{4})[ -]?(?P<unit>[hqmw])(?P<part>\d\d?)$")
+    parts = parts.where(
+        parts["year"].notna(),
+        texts.str.extract(r"^(?P<unit>[hq])(?P<part>\d)[ /-]?(?P<year>\d{4})$"),
+    )
+    length = parts["unit"].map(_PERIODS_A_YEAR).astype(float)
+    year, part = parts["year"].astype(float), parts["part"].astype(float)
+    return (year * length + part).where((length == length.max()) & (part >= 1) & (part <= length))
+
+
+def _standardise(text: str) -> str:
+    """Numbers and three-letter months, one space apart."""
+    if re.search(r"[^\w\s,./-]", text):
+        return ""
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    return " ".join(part if part.isdigit() else part[:3] for part in parts)
+
+
+def _parse(days: pd.Series, formats: list[str]) -> pd.Series:
+    dates = pd.Series(pd.NaT, index=days.index, dtype="datetime64[us]")
+    for form in formats:
+        dates = dates.where(dates.notna(), pd.to_datetime(days, format=form, errors="coerce"))
+        if dates.notna().all():
+            break
+    return dates
+
+
+def _time_of_day(texts: pd.Series) -> pd.Series:
+    parts = texts.str.extract(_TIME_OF_DAY)
+    hour, minute, second = (parts[i].astype(float).fillna(0) for i in range(3))
+    hour = hour.where(parts[3].isna(), hour % 12 + 12 * (parts[3] == "pm"))
+    seconds = 3600 * hour + 60 * minute + second
+    # One reading a day at a fixed local time stays on its day, whatever the clocks do in summer.
+    if seconds.nunique() > 1:
+        seconds -= parts[4].map(_offset).astype(float)
+    return pd.to_timedelta(seconds, unit="s")
+
+
+def _offset(zone: object) -> int:
+    if not isinstance(zone, str) or zone.isalpha():
+        return 0
+    return int(f"{zone[0]}1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))

@@ -1,0 +1,205 @@
+"""The output holds the input's values, from every format to every other."""
+
+import datetime
+import decimal
+import gzip
+import json
+import struct
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.io.stata import StataReader
+
+import repad
+from repad._partition.splits import Subset, Threshold
+
+pa = pytest.importorskip("pyarrow")
+pq = pytest.importorskip("pyarrow.parquet")
+
+READERS = {
+    "csv": pd.read_csv,
+    "csv.gz": pd.read_csv,
+    "parquet": pd.read_parquet,
+    "dta": pd.read_stata,
+}
+
+
+@pytest.fixture
+def convert(repad_cli):
+    """Label a file by whether its column q is above 1.5. Returns the notes."""
+    repad.Partition._from_tree([(0, Threshold("q", 1.5))]).save("rules.json")
+
+    def run(source, target):
+        outcome = repad_cli("apply rules.json", source, "--output", target)
+        assert outcome.status == 0, outcome.err
+        return outcome.err
+
+    return run
+
+
+@pytest.mark.parametrize("source", ["csv.gz", "parquet", "dta"])
+@pytest.mark.parametrize("target", READERS)
+def test_every_pair_of_formats(repad_cli, learn, shoppers, true_labels, source, target):
+    shoppers.to_csv("in.csv.gz", index=False)
+    shoppers.to_parquet("in.parquet")
+    shoppers.to_stata("in.dta", write_index=False, version=118, convert_dates={"date": "td"})
+    assert "time step 1 week" in repad_cli(learn, f"in.{source} --output out.{target}").out
+    written = READERS[target](f"out.{target}")
+    assert list(pd.factorize(written.pop("partition"))[0]) == list(true_labels)
+    pd.testing.assert_frame_equal(
+        written.astype({"date": shoppers.date.dtype}), shoppers, check_dtype=False
+    )
+
+
+TRICKY = {
+    "q": ["2", "1"],
+    "zeros": ["007", "010"],
+    "huge": ["123456789012345678901234567890", "1"],
+    "big": ["9007199254740993", ""],
+    "digits": ["0.12345678901234567890123", "1.5"],
+    "version": ["1.1", "1.10"],
+    "phone": ["+4144", "+4145"],
+    "country": ["NA", "null"],
+    "text": [' a "b",\nc ', "é" * 1100],
+    "price": ["1.50", "."],
+}
+
+
+def test_csv_to_csv_changes_no_cell(convert):
+    content = pd.DataFrame(TRICKY).to_csv(index=False, sep=";")
+    Path("in.csv").write_bytes(content.encode("utf-16"))
+    convert("in.csv", "out.CSV.gz")
+    text = gzip.decompress(Path("out.CSV.gz").read_bytes()).decode("utf-16")
+    expected = pd.DataFrame(TRICKY).assign(partition=[1, 0])
+    assert text == expected.to_csv(index=False, sep=";", lineterminator="\r\n")
+
+
+def test_csv_becomes_numbers_only_where_nothing_is_lost(convert):
+    pd.DataFrame(TRICKY).to_csv("in.csv", index=False)
+    numbers = {"q": [2, 1], "big": [2**53 + 1, None], "price": [1.5, None], "partition": [1, 0]}
+    convert("in.csv", "out.parquet")
+    assert pq.read_table("out.parquet").to_pydict() == TRICKY | numbers
+    assert "'big'" in convert("in.csv", "out.dta")
+    written = pd.read_stata("out.dta").fillna(-1).to_dict("list")
+    assert written == TRICKY | numbers | {"big": TRICKY["big"], "price": [1.5, -1]}
+
+
+def test_names_that_stata_forbids(convert):
+    Path("in.csv").write_text(",q,fuel use,größe\n0,2,3,4\n", "utf-8")
+    assert "'fuel use', so that column is called 'fuel_use'" in convert("in.csv", "out.dta")
+    written = pd.read_stata("out.dta").iloc[0].to_dict()
+    assert written == {"unnamed": 0, "q": 2, "fuel_use": 3, "größe": 4, "partition": 1}
+
+
+def test_parquet_keeps_its_types(convert):
+    columns = {
+        "q": pa.array([2, 1], pa.int8()),
+        "id": pa.array([2**64 - 1, None], pa.uint64()),
+        "money": [decimal.Decimal("0.10"), None],
+        "day": [datetime.date(2020, 1, 31), None],
+        "at": pa.array([0, 1], pa.timestamp("ns", "UTC")),
+        "flag": [True, None],
+        "kind": pa.array(["b", None]).dictionary_encode(),
+        "nested": [["a"], None],
+        "nothing": [None, None],
+    }
+    pq.write_table(pa.table(columns, metadata={"source": "survey"}), "in.parquet")
+    convert("in.parquet", "out.parquet")
+    written = pq.read_table("out.parquet").drop_columns("partition")
+    assert written.equals(pq.read_table("in.parquet"), check_metadata=True)
+    convert("in.parquet", "out.csv")
+    assert f"2,{2**64 - 1},0.10,2020-01-31," in Path("out.csv").read_text()
+    convert("in.parquet", "out.dta")
+    stata = pd.read_stata("out.dta")
+    assert list(stata.iloc[0, :4]) == [2, str(2**64 - 1), "0.10", pd.Timestamp("2020-01-31")]
+    assert stata.flag[0] == 1 and stata.kind[0] == "b"
+    assert stata[["day", "flag", "kind"]].iloc[1].isna().all()
+
+
+@pytest.fixture(params=[114, 118])
+def survey(request):
+    """A Stata file with labels, dates and the missing values .a and .b."""
+    frame = pd.DataFrame(
+        {
+            "q": np.int8([2, 1, 2]),
+            "region": np.int16([30, 10, 12345]),
+            "hours": np.float32([0.1, 99, 7.75]),
+            "month": pd.to_datetime(["2019-12-01", "2020-01-01", None]),
+            "day": pd.to_datetime(["1959-12-31", "2020-01-01", None]),
+            "code": ["007", "", "é"],
+        }
+    )
+    frame.to_stata(
+        "in.dta",
+        version=request.param,
+        write_index=False,
+        data_label="A survey",
+        convert_dates={"month": "tm", "day": "td"},
+        variable_labels={"hours": "Hours worked"},
+        value_labels={
+            "q": {1: "low", 2: "high"},
+            "region": {10: "North", 30: "South", 40: "East"},
+            "hours": {99: "refused"},
+        },
+    )
+    content = Path("in.dta").read_bytes()
+    content = content.replace(
+        struct.pack("=h", 12345) + struct.pack("=f", 7.75), struct.pack("=hI", 32742, 0x7F001000)
+    )
+    Path("in.dta").write_bytes(content)
+
+
+def test_stata_to_stata_keeps_codes_labels_and_missing_values(convert, survey):
+    convert("in.dta", "out.dta")
+    with StataReader("in.dta") as before, StataReader("out.dta") as after:
+        options = {"convert_categoricals": False, "convert_dates": False, "convert_missing": True}
+        expected, written = before.read(**options), after.read(**options)
+        assert list(written.pop("partition")) == [1, 0, 1]
+        pd.testing.assert_frame_equal(written, expected)
+        assert (written.region[2].string, written.hours[2].string) == (".a", ".b")
+        assert after.value_labels() == before.value_labels()
+        assert after.variable_labels() == before.variable_labels() | {"partition": ""}
+        assert after.data_label == "A survey"
+    assert pd.read_stata("out.dta").drop(columns="partition").equals(pd.read_stata("in.dta"))
+
+
+def test_stata_to_other_formats(convert, survey):
+    assert ".a to .z" in convert("in.dta", "out.csv")
+    assert Path("out.csv").read_text("utf-8").splitlines()[1:] == [
+        "high,South,0.1,2019m12,1959-12-31,007,1",
+        "low,North,99.0,2020m1,2020-01-01,,0",
+        "high,,,,,é,1",
+    ]
+    convert("in.dta", "out.parquet")
+    table = pq.read_table("out.parquet")
+    assert table["region"].to_pylist() == ["South", "North", None]
+    metadata = table.schema.field("hours").metadata
+    assert metadata[b"label"] == b"Hours worked"
+    assert json.loads(metadata[b"value_labels"]) == {"99": "refused"}
+
+
+@pytest.mark.parametrize(("left", "right"), [("North", "South"), (10, 30)])
+def test_rules_may_name_labels_or_codes(repad_cli, survey, left, right):
+    repad.Partition._from_tree([(0, Subset("region", (left, None), (right,), False))]).save(
+        "r.json"
+    )
+    assert repad_cli("apply r.json in.dta --output out.csv").status == 0
+    assert list(pd.read_csv("out.csv").partition) == [1, 0, 0]
+
+
+@pytest.mark.parametrize(("name", "kind"), [("in.parquet", "Parquet"), ("in.dta", "Stata")])
+def test_a_file_cut_short(fails, learn, shoppers, name, kind):
+    getattr(shoppers, f"to_{kind.lower()}")(name)
+    Path(name).write_bytes(Path(name).read_bytes()[:3000])
+    assert f"not a whole {kind} file" in fails(learn, name, "--output out.csv")
+
+
+@pytest.mark.parametrize("files", ["in.parquet --output out.csv", "in.csv --output out.parquet"])
+def test_without_pyarrow(fails, learn, shoppers, monkeypatch, files):
+    shoppers.to_parquet("in.parquet")
+    shoppers.to_csv("in.csv")
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert "pip install pyarrow" in fails(learn, files)
