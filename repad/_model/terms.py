@@ -32,12 +32,12 @@ class States:
         """A fresh table, which a user's function is free to change."""
         return self.space.table(self.columns)
 
-    def evaluate(self, term: Term, what: str) -> Floats:
-        """The term's columns, as (rows, columns). `what` names it in messages."""
+    def evaluate(self, term: Term, what: str) -> Any:
+        """What the term gives, unchecked. `what` names it in messages."""
         with np.errstate(all="ignore"):
             if isinstance(term, str):
-                return self.numbers(self._formula(term.strip(), what), what)
-            return self.numbers(term(self.table()) if callable(term) else term, what)
+                return self._formula(term.strip(), what)
+            return term(self.table()) if callable(term) else term
 
     def numbers(self, values: Any, what: str) -> Floats:
         """`values` as (rows, columns)."""

@@ -161,9 +161,14 @@ class Utility:
         states = self._states
         shown = f" {term!r}" if isinstance(term, str) else ""
         what = f"The term{shown} of {name!r} under action {self._actions[a]!r}"
-        columns = states.finite(states.evaluate(term, what), self._allowed[:, a], what)
+        given = states.evaluate(term, what)
+        columns = states.finite(states.numbers(given, what), self._allowed[:, a], what)
         width = columns.shape[1]
-        by_partition = isinstance(term, str) and bool(_PARTITION_FACTOR.search(term))
+        # A term that goes by partition expands even if there is only one, so that names are stable.
+        if isinstance(term, str):
+            by_partition = bool(_PARTITION_FACTOR.search(term))
+        else:
+            by_partition = isinstance(getattr(given, "columns", None), pd.CategoricalIndex)
         names = [f"{name}[{j}]" for j in range(width)] if width > 1 or by_partition else [name]
         self._register(name, names)
         if by_partition or (callable(term) and width > 1):
