@@ -23,6 +23,16 @@ typedef struct {
     double absolute, relative;
 } residual_size;
 
+/* Add x to the unevaluated sum *high + *low, keeping in *low what rounding takes from *high. */
+static inline void add_extended(double *high, double *low, double x)
+{
+    double sum = *high + x;
+    double taken = sum - *high;
+    double error = (*high - (sum - taken)) + (x - taken) + *low;
+    *high = sum + error;
+    *low = error - (*high - sum);
+}
+
 /* Turn one state's choice values v into log probabilities, and return their log sum exp. */
 static inline double logit(size_t n_actions, double *v, double *probabilities)
 {

@@ -1,27 +1,40 @@
-/* BiCGSTAB, preconditioned on the right and restarted from the true residual. */
+/* Generalised conjugate residuals, preconditioned on the right, in nested cycles (de Sturler's
+ * GCRO). Each step minimises the residual over all stored directions. At the end of a cycle its
+ * directions collapse into their sum, which is kept. Those sums carry the slow modes, one for each
+ * nearly closed class of states, on which restarted GMRES stalls and BiCGSTAB is erratic.
+ */
 #include "krylov.h"
 
 #include <float.h>
 #include <string.h>
 
-enum { N_VECTORS = 7, MAX_RESTARTS = 20, MAX_ITERATIONS = 2000 };
+enum { CYCLE_LENGTH = 20, N_KEPT = 12 };
 
 typedef struct {
     const repad_matrix *matrix;
-    repad_lu *preconditioner;
+    repad_sweeps *sweeps;
     int transpose;
     repad_poll *poll;
     size_t n;
-    double *b, *residual, *shadow, *direction, *image, *step, *step_image;
+    double *b, *residual, *correction;
+    /* Pairs of a direction and then its image under the matrix. The images are orthonormal. */
+    double *pairs;
 } iteration;
 
 static double dot(size_t n, const double *x, const double *y)
 {
-    double sum = 0;
-    for (size_t i = 0; i < n; i++) {
-        sum += x[i] * y[i];
+    /* Independent sums, because a compiler may not reorder a single one. */
+    double sums[4] = {0, 0, 0, 0};
+    size_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        for (size_t k = 0; k < 4; k++) {
+            sums[k] += x[i + k] * y[i + k];
+        }
     }
-    return sum;
+    for (; i < n; i++) {
+        sums[0] += x[i] * y[i];
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 static double norm(size_t n, const double *x)
@@ -29,11 +42,9 @@ static double norm(size_t n, const double *x)
     return sqrt(dot(n, x, x));
 }
 
-static void add_multiple(size_t n, double multiple, const double *x, double *y)
+static double *pair(const iteration *it, size_t k)
 {
-    for (size_t i = 0; i < n; i++) {
-        y[i] += multiple * x[i];
-    }
+    return it->pairs + 2 * k * it->n;
 }
 
 static repad_status multiply(const iteration *it, const double *x, double *y)
@@ -57,89 +68,88 @@ static repad_status multiply(const iteration *it, const double *x, double *y)
         }
         y[i] += sum;
     }
-    return report_work(it->poll, 4 * graph->start[it->n] + 16 * it->n);
+    /* Sweeps and an orthogonalisation go with most products, so their work is counted here. */
+    return report_work(it->poll, 4 * graph->start[it->n] + 2 * (CYCLE_LENGTH + N_KEPT) * it->n);
 }
 
-static int is_solved(const iteration *it, const double *x, double target)
-{
-    return norm(it->n, it->residual) <= target + 4 * DBL_EPSILON * norm(it->n, x);
-}
-
-/* Improve x until the running residual meets the target, or the recurrence breaks down. */
-static repad_status iterate(const iteration *it, double *x, double target)
+/* Complete pair k from its direction. It becomes zero if it adds nothing to the earlier ones. */
+static repad_status complete_pair(const iteration *it, size_t k)
 {
     size_t n = it->n;
-    double rho = dot(n, it->shadow, it->residual);
-    memcpy(it->direction, it->residual, n * sizeof *x);
-    for (int k = 0; k < MAX_ITERATIONS; k++) {
-        repad_lu_solve(it->preconditioner, it->transpose, it->direction, it->step);
-        TRY(multiply(it, it->step, it->image));
-        double alpha = rho / dot(n, it->shadow, it->image);
-        if (!isfinite(alpha)) {
-            break;
-        }
-        add_multiple(n, alpha, it->step, x);
-        add_multiple(n, -alpha, it->image, it->residual);
-
-        repad_lu_solve(it->preconditioner, it->transpose, it->residual, it->step);
-        TRY(multiply(it, it->step, it->step_image));
-        /* The step that minimises the residual, but kept away from zero, where the next rho
-         * would lose its digits (Sleijpen and van der Vorst's remedy). */
-        double before = norm(n, it->residual), after = norm(n, it->step_image);
-        double cosine = dot(n, it->step_image, it->residual) / (before * after);
-        double omega = copysign(fmax(fabs(cosine), 0.7), cosine) * before / after;
-        if (!isfinite(omega)) {
-            break;
-        }
-        add_multiple(n, omega, it->step, x);
-        add_multiple(n, -omega, it->step_image, it->residual);
-        if (is_solved(it, x, target)) {
-            break;
-        }
-
-        double previous = rho;
-        rho = dot(n, it->shadow, it->residual);
-        double beta = rho / previous * alpha / omega;
-        for (size_t i = 0; i < n; i++) {
-            it->direction[i] = it->residual[i] + beta * (it->direction[i] - omega * it->image[i]);
-        }
+    double *direction = pair(it, k), *image = direction + n;
+    TRY(multiply(it, direction, image));
+    double before = norm(n, image);
+    for (size_t j = 0; j < k; j++) {
+        add_multiple(2 * n, -dot(n, pair(it, j) + n, image), pair(it, j), direction);
+    }
+    double after = norm(n, image), factor = after > 1e-12 * before ? 1 / after : 0;
+    for (size_t i = 0; i < 2 * n; i++) {
+        direction[i] *= factor;
     }
     return REPAD_OK;
 }
 
-static repad_status restart_until_solved(const iteration *it, double *x, double tolerance)
+/* Find a correction that cuts the residual, down to `target` if one cycle is enough. */
+static repad_status run_cycle(const iteration *it, size_t n_kept, double target)
 {
-    double target = tolerance * norm(it->n, it->b);
-    uint64_t random = 1;
-    for (int k = 0; k < MAX_RESTARTS; k++) {
-        TRY(multiply(it, x, it->residual));
-        for (size_t i = 0; i < it->n; i++) {
-            it->residual[i] = it->b[i] - it->residual[i];
-            /* A pseudo-random shadow shares no structure with the chain, so it rarely breaks down. */
-            random = random * 6364136223846793005u + 1442695040888963407u;
-            it->shadow[i] = (double)(random >> 40) / (1 << 24);
+    size_t n = it->n;
+    double size = norm(n, it->residual);
+    const double *source = it->residual;
+    memset(it->correction, 0, n * sizeof *it->correction);
+    for (size_t k = 0; k < n_kept + CYCLE_LENGTH && size > target; k++) {
+        double *direction = pair(it, k), *image = direction + n;
+        if (k >= n_kept) {
+            repad_sweeps_apply(it->sweeps, it->matrix, it->transpose, source, direction);
+            TRY(complete_pair(it, k));
         }
-        if (!isfinite(norm(it->n, x))) {
+        double step = dot(n, image, it->residual), previous = size;
+        add_multiple(n, step, direction, it->correction);
+        add_multiple(n, -step, image, it->residual);
+        size = norm(n, it->residual);
+        /* A residual that has hardly moved would give the same direction again. */
+        source = k >= n_kept && size > 0.9 * previous ? image : it->residual;
+    }
+    return REPAD_OK;
+}
+
+static repad_status cycle_until_solved(const iteration *it, double *x, double tolerance,
+                                       int max_cycles)
+{
+    size_t n = it->n, n_kept = 0;
+    double wanted = tolerance * norm(n, it->b);
+    for (int cycle = 0; cycle < max_cycles; cycle++) {
+        double target = wanted + 4 * DBL_EPSILON * norm(n, x);
+        if (!isfinite(target)) {
             break;
         }
-        if (is_solved(it, x, target)) {
+        TRY(multiply(it, x, it->residual));
+        for (size_t i = 0; i < n; i++) {
+            it->residual[i] = it->b[i] - it->residual[i];
+        }
+        if (norm(n, it->residual) <= target) {
             return REPAD_OK;
         }
-        TRY(iterate(it, x, target));
+        TRY(run_cycle(it, n_kept, target / 2));
+        add_multiple(n, 1, it->correction, x);
+
+        if (n_kept == N_KEPT) {
+            memmove(pair(it, 0), pair(it, 1), 2 * n * --n_kept * sizeof *x);
+        }
+        memcpy(pair(it, n_kept), it->correction, n * sizeof *x);
+        TRY(complete_pair(it, n_kept++));
     }
     return REPAD_NOT_CONVERGED;
 }
 
-repad_status repad_krylov_solve(const repad_matrix *matrix, repad_lu *preconditioner,
-                                int transpose, double tolerance, double *x, repad_poll *poll)
+repad_status repad_krylov_solve(const repad_matrix *matrix, repad_sweeps *sweeps, int transpose,
+                                double tolerance, int max_cycles, double *x, repad_poll *poll)
 {
     size_t n = (size_t)matrix->graph.n;
-    double *v = NEW(double, N_VECTORS * n);
-    if (!v) {
+    double *y = NEW(double, (4 + 2 * (CYCLE_LENGTH + N_KEPT)) * n);
+    if (!y) {
         return REPAD_NO_MEMORY;
     }
-    iteration it = {matrix, preconditioner, transpose, poll, n,
-                    v, v + n, v + 2 * n, v + 3 * n, v + 4 * n, v + 5 * n, v + 6 * n};
+    iteration it = {matrix, sweeps, transpose, poll, n, y + n, y + 2 * n, y + 3 * n, y + 4 * n};
 
     /* Scaling the right side to one keeps the squares in the norms from overflowing. */
     double scale = DBL_MIN;
@@ -148,12 +158,11 @@ repad_status repad_krylov_solve(const repad_matrix *matrix, repad_lu *preconditi
     }
     for (size_t i = 0; i < n; i++) {
         it.b[i] = x[i] / scale;
-        x[i] = 0;
     }
-    repad_status status = restart_until_solved(&it, x, tolerance);
-    for (size_t i = 0; i < n; i++) {
-        x[i] *= scale;
+    repad_status status = cycle_until_solved(&it, y, tolerance, max_cycles);
+    for (size_t i = 0; i < n && status == REPAD_OK; i++) {
+        x[i] = y[i] * scale;
     }
-    free(v);
+    free(y);
     return status;
 }

@@ -12,11 +12,7 @@ static inline size_t add_upper_row(const repad_lu *lu, int32_t k, double multipl
     }
     if (tail < end) {
         /* Hubs, bands and dense blocks put most of the work here, where it vectorises. */
-        double *to = row + lu->column[tail];
-        const double *from = lu->entry + tail;
-        for (size_t e = 0; e < end - tail; e++) {
-            to[e] += multiple * from[e];
-        }
+        add_multiple(end - tail, multiple, lu->entry + tail, row + lu->column[tail]);
     }
     return end - lu->upper[k];
 }
@@ -45,14 +41,12 @@ repad_status repad_lu_factor(repad_lu *lu, const repad_matrix *matrix, repad_pol
             int32_t k = lu->column[e];
             double weight = take(row, k);
             double multiple = lu->entry[e] = weight * lu->inverse_pivot[k];
-            if (!lu->exact) {
-                leak += weight;
-            } else if (weight > 0) {
+            if (weight > 0) {
                 leak += multiple * lu->leak[k];
                 work += add_upper_row(lu, k, multiple, row);
             }
         }
-        row[i] = 0;
+        row[i] = 0; /* the pivot comes from the row's sum instead */
         for (size_t e = lu->upper[i]; e < lu->start[i + 1]; e++) {
             remaining += lu->entry[e] = take(row, lu->column[e]);
         }

@@ -1,4 +1,4 @@
-/* Sparse LU factors of a repad_matrix: exact if they stay sparse, a preconditioner otherwise.
+/* Sparse LU factors of a repad_matrix.
  *
  * The matrix is diagonally dominant, so any order of elimination is stable and one analysis of
  * the graph serves all weights. As in the algorithm of Grassmann, Taksar and Heyman, a pivot is
@@ -13,7 +13,6 @@
  * without their minus sign, by row, with rising columns. L has a unit diagonal. */
 typedef struct {
     int32_t n;
-    int exact;         /* if not, the factors are those of symmetric Gauss-Seidel */
     int32_t *order;    /* the state of each row */
     int32_t *position; /* the row of each state */
     size_t *start;     /* row i of L is start[i] .. upper[i] - 1 */
@@ -26,9 +25,11 @@ typedef struct {
     double *work;
 } repad_lu;
 
-/* Choose an order and lay out the factors, in memory linear in the size of the graph.
- * `lu` starts zeroed, and is zeroed again on failure. */
-repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, repad_poll *poll);
+/* Choose an order and lay out the factors. They may cost a multiple of the graph's size, plus as
+ * much as a band with `width` entries either side of the diagonal. `lu` starts zeroed. It ends
+ * zeroed on failure, and also, with REPAD_OK, if the factors would cost more. */
+repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, double width,
+                              repad_poll *poll);
 
 /* Compute the factors of a matrix on the analysed graph. */
 repad_status repad_lu_factor(repad_lu *lu, const repad_matrix *matrix, repad_poll *poll);

@@ -30,7 +30,7 @@ static void sort_columns(int32_t *columns, size_t count)
 static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int32_t *seen)
 {
     int32_t *column = lu->column;
-    int32_t state = lu->order[i];
+    int32_t state = lu->order[i], run_first = 0, run_last = -1;
     size_t first = lu->start[i], end = first, work = 0;
     seen[i] = i + 1;
     for (size_t e = graph->start[state]; e < graph->start[state + 1]; e++) {
@@ -40,12 +40,22 @@ static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int
             column[end++] = j;
         }
     }
-    for (size_t e = first; lu->exact && e < end; e++) {
+    for (size_t e = first; e < end; e++) {
         int32_t k = column[e];
         if (k > i) {
             continue;
         }
-        for (size_t f = lu->upper[k]; f < lu->start[k + 1]; f++) {
+        /* Neighbouring rows tend to end in the same run of columns, which need be read once. */
+        size_t stop = lu->start[k + 1];
+        if (lu->tail[k] < stop) {
+            if (run_first <= column[lu->tail[k]] && column[stop - 1] <= run_last) {
+                stop = lu->tail[k];
+            } else {
+                run_first = column[lu->tail[k]];
+                run_last = column[stop - 1];
+            }
+        }
+        for (size_t f = lu->upper[k]; f < stop; f++) {
             int32_t j = column[f];
             if (seen[j] <= i) {
                 seen[j] = i + 1;
@@ -69,14 +79,13 @@ static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int
     return work;
 }
 
-/* Lay out all rows in the given ordering. *fits is zero if exact factors prove too costly.
- * The limits allow about the work of a Krylov solve that converges slowly. */
+/* Lay out all rows in the given ordering. *fits is zero if the factors prove too costly. */
 static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_ordering ordering,
-                            int32_t *seen, repad_poll *poll, int *fits)
+                            double width, int32_t *seen, repad_poll *poll, int *fits)
 {
     size_t n = (size_t)graph->n, n_edges = graph->start[n], capacity = 0;
-    double entry_limit = 8.0 * (double)n_edges + 64.0 * (double)n + 1e5;
-    double work_left = 100.0 * (double)n_edges + 1000.0 * (double)n + 2e6;
+    double entry_limit = 8.0 * (double)n_edges + 2 * width * (double)n + 1e5;
+    double work_left = 100.0 * (double)n_edges + width * width * (double)n + 2e6;
 
     TRY(repad_order(graph, ordering, lu->order));
     for (int32_t i = 0; i < graph->n; i++) {
@@ -101,24 +110,23 @@ static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_orderi
     return REPAD_OK;
 }
 
-static repad_status choose_layout(repad_lu *lu, const repad_graph *graph, int32_t *seen,
-                                  repad_poll *poll)
+static repad_status choose_layout(repad_lu *lu, const repad_graph *graph, double width,
+                                  int32_t *seen, repad_poll *poll)
 {
     int fits;
-    lu->exact = 1;
-    TRY(lay_out(lu, graph, ORDER_BANDED_COMPONENTS, seen, poll, &fits));
+    TRY(lay_out(lu, graph, ORDER_COMPONENTS, width, seen, poll, &fits));
     if (!fits) {
-        TRY(lay_out(lu, graph, ORDER_BAND, seen, poll, &fits));
+        TRY(lay_out(lu, graph, ORDER_BAND, width, seen, poll, &fits));
     }
     if (!fits) {
-        lu->exact = 0;
-        TRY(lay_out(lu, graph, ORDER_COMPONENTS, seen, poll, &fits));
+        return REPAD_OK;
     }
     lu->entry = NEW(double, lu->start[lu->n]);
     return lu->entry ? REPAD_OK : REPAD_NO_MEMORY;
 }
 
-repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, repad_poll *poll)
+repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, double width,
+                              repad_poll *poll)
 {
     repad_status status = REPAD_NO_MEMORY;
     int32_t n = lu->n = graph->n;
@@ -133,10 +141,10 @@ repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, repad_poll
     lu->work = NEW(double, n);
     if (seen && lu->order && lu->position && lu->start && lu->upper && lu->tail &&
         lu->inverse_pivot && lu->leak && lu->work) {
-        status = choose_layout(lu, graph, seen, poll);
+        status = choose_layout(lu, graph, width, seen, poll);
     }
     free(seen);
-    if (status != REPAD_OK) {
+    if (!lu->entry) {
         repad_lu_free(lu);
     }
     return status;

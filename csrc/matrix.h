@@ -4,7 +4,7 @@
  *
  * Weights are non-negative and leaks, the row sums of M, are positive. The diagonal is never
  * formed, so a leak of 1e-4 is not left to emerge from cancellation between numbers near one.
- * Edges may repeat, and may lead back to their own state.
+ * Edges may repeat. One that leads back to its own state has weight zero.
  */
 #ifndef REPAD_MATRIX_H
 #define REPAD_MATRIX_H

@@ -182,10 +182,10 @@ static repad_status arrange(const repad_graph *graph, repad_ordering ordering, i
     for (int32_t i = 0; i < graph->n; i++) {
         order[group[i] == HUB ? --first_hub : count++] = i;
     }
-    if (ordering != ORDER_BAND) {
+    if (ordering == ORDER_COMPONENTS) {
         TRY(group_components(graph, group, order));
     }
-    if (ordering != ORDER_COMPONENTS && has_large_group(group, count, order)) {
+    if (has_large_group(group, count, order)) {
         TRY(arrange_bands(graph, group, count, order));
     }
     return REPAD_OK;

@@ -6,11 +6,9 @@
 
 /* Every ordering puts hubs last: states with far more edges than most, as after a reset. */
 typedef enum {
-    /* Strongly connected components, each after those it leads to. A state variable that only
-     * grows between resets makes this triangular but for small blocks. */
+    /* Strongly connected components, each after those it leads to, and the large ones as narrow
+     * bands. A variable that only grows between resets makes this triangular in small blocks. */
     ORDER_COMPONENTS,
-    /* The same, with each large component arranged as a narrow band. */
-    ORDER_BANDED_COMPONENTS,
     /* One narrow band, for large components whose links to each other would fill in. */
     ORDER_BAND
 } repad_ordering;

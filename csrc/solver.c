@@ -125,6 +125,7 @@ void repad_destroy(repad_solver *solver)
     free(solver->matrix.weight);
     free(solver->matrix.leak);
     repad_lu_free(&solver->lu);
+    repad_sweeps_free(&solver->sweeps);
     free(solver->policy);
     free(solver);
 }

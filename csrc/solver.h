@@ -2,6 +2,7 @@
 #ifndef REPAD_SOLVER_H
 #define REPAD_SOLVER_H
 
+#include "gauss_seidel.h"
 #include "lu.h"
 
 struct repad_solver {
@@ -17,9 +18,11 @@ struct repad_solver {
 
     /* The rest but matrix.graph serves stationary models only. */
     repad_matrix matrix; /* I - discount * sum_a p_a F_a */
-    repad_lu lu;
-    double *policy; /* the p of the matrix and its factors, if is_factored */
-    int is_factored;
+    repad_lu lu;         /* its factors, unless they would fill in */
+    repad_sweeps sweeps; /* its preconditioner, if they would */
+    double *policy;      /* the p of these three, if has_policy */
+    int has_policy;
+    int width; /* the largest that repad_lu_analyse has been allowed */
 };
 
 /* T, the length of the leading axis of every array. */

@@ -1,4 +1,4 @@
-/* Allocation, error propagation and polling, shared by every file of the solver. */
+/* Allocation, error propagation, polling and arithmetic that several files share. */
 #ifndef REPAD_SUPPORT_H
 #define REPAD_SUPPORT_H
 
@@ -35,6 +35,15 @@ static inline repad_status report_work(repad_poll *poll, size_t work)
     return poll->interrupt && poll->interrupt(poll->context) ? REPAD_INTERRUPTED : REPAD_OK;
 }
 
+/* MSVC knows `restrict` only when told to expect C11, but GCC, clang and MSVC all know this. */
+static inline void add_multiple(size_t n, double multiple, const double *__restrict x,
+                                double *__restrict y)
+{
+    for (size_t i = 0; i < n; i++) {
+        y[i] += multiple * x[i];
+    }
+}
+
 static inline int all_finite(const double *x, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -43,16 +52,6 @@ static inline int all_finite(const double *x, size_t count)
         }
     }
     return 1;
-}
-
-/* Add x to the unevaluated sum *high + *low, keeping in *low what rounding takes from *high. */
-static inline void add_extended(double *high, double *low, double x)
-{
-    double sum = *high + x;
-    double taken = sum - *high;
-    double error = (*high - (sum - taken)) + (x - taken) + *low;
-    *high = sum + error;
-    *low = error - (*high - sum);
 }
 
 #endif

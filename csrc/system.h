@@ -4,7 +4,7 @@
 
 #include "solver.h"
 
-/* Set the policy p (S, A). The graph is analysed once, and an unchanged policy costs nothing. */
+/* Set the policy p (S, A). The analysis of the graph is kept, and an unchanged policy is free. */
 repad_status repad_system_set(repad_solver *solver, const double *probabilities);
 
 /* Overwrite x (S) with y, or with the solution of the transposed system. `tolerance` is the
