@@ -1,11 +1,15 @@
 """Build the compiled modules. Everything else is in pyproject.toml."""
 
+import os
+import shutil
 from glob import glob
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 EXTENSIONS = [
+    Extension("repad._data._codes", ["repad/_data/_codes.pyx"]),
     *(
         Extension(f"repad._partition.{name}", [f"repad/_partition/{name}.pyx"])
         for name in ("_bin", "_cells", "_pairs", "_sweep")
@@ -13,8 +17,9 @@ EXTENSIONS = [
     Extension(
         "repad._solver._native",
         ["repad/_solver/_native.pyx", *sorted(glob("csrc/*.c"))],
-        include_dirs=["csrc"],
-        depends=sorted(glob("csrc/*.h")),
+        include_dirs=["repad/include"],
+        define_macros=[("REPAD_EXPORT_API", None)],
+        depends=["repad/include/repad_api.h", *sorted(glob("csrc/*.h"))],
     ),
 ]
 DIRECTIVES = {
@@ -25,4 +30,27 @@ DIRECTIVES = {
     "initializedcheck": False,
 }
 
-setup(ext_modules=cythonize(EXTENSIONS, build_dir="build", compiler_directives=DIRECTIVES))
+
+class BuildExtensions(build_ext):
+    def build_extensions(self) -> None:
+        self.parallel = self.parallel or os.cpu_count()
+        if self.compiler.compiler_type == "unix":
+            # Many Pythons pass -O2, at which GCC leaves the kernels' loops unvectorised.
+            optimise = [] if "CFLAGS" in os.environ else ["-O3", "-g0"]
+            for extension in self.extensions:
+                extension.extra_compile_args = ["-fvisibility=hidden", *optimise]
+        super().build_extensions()
+
+
+# csrc/ builds alone, so it owns the header that other packages get from repad.get_include().
+shutil.copy2("csrc/repad.h", "repad/include")
+
+setup(
+    ext_modules=cythonize(
+        EXTENSIONS,
+        build_dir="build",
+        include_path=["repad/include", "."],
+        compiler_directives=DIRECTIVES,
+    ),
+    cmdclass={"build_ext": BuildExtensions},
+)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from repad._data._codes import pair_codes
 from repad._data.clock import Clock
 from repad._data.covariates import Covariate
 
@@ -79,24 +80,25 @@ class Coded:
 
 def joint_codes(*columns: NDArray[np.integer]) -> NDArray[np.int32]:
     """Number the distinct combinations of non-negative codes from 0, in lexicographic order."""
-    joint = _dense(columns[0])
-    for column in columns[1:]:
-        codes = _dense(column)
-        joint = _dense(joint.astype(np.int64) * (int(codes.max(initial=0)) + 1) + codes)
+    joint, *others = map(_as_int32, columns)
+    for column in others or [np.zeros_like(joint)]:
+        paired = pair_codes(joint, column)
+        joint = _ranks(joint.astype(np.int64) << 32 | column) if paired is None else paired
     return joint
 
 
-def _dense(keys: NDArray[np.integer]) -> NDArray[np.int32]:
-    top = int(keys.max(initial=0))
-    if top > 4 * len(keys) + 1024:
-        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
-    seen = np.zeros(top + 1, dtype=bool)
-    seen[keys] = True
-    return (np.cumsum(seen, dtype=np.int32) - 1).take(keys)
+def _as_int32(codes: NDArray[np.integer]) -> NDArray[np.int32]:
+    if codes.dtype != np.int32 and codes.max(initial=0) >= 2**31:
+        return _ranks(codes)
+    return np.ascontiguousarray(codes, dtype=np.int32)
+
+
+def _ranks(keys: NDArray[np.integer]) -> NDArray[np.int32]:
+    return pd.factorize(keys, sort=True)[0].astype(np.int32)
 
 
 def representatives(codes: NDArray[np.integer]) -> NDArray[np.intp]:
     """One row for each of the codes 0, 1, ..., all of which must occur."""
     rows = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.intp)
-    rows[codes] = np.arange(len(codes))
+    rows[codes.astype(np.intp)] = np.arange(len(codes))
     return rows

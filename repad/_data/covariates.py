@@ -21,6 +21,8 @@ class Numbers:
     """A numeric column. NaN is a missing value, and float64 holds every value exactly."""
 
     values: NDArray[Any]
+    bounds: tuple[int, int] | None = None
+    """The least and the greatest value, of a column of integers."""
 
 
 @dataclass(frozen=True)
@@ -69,32 +71,34 @@ def _plain(level: Any) -> Level:
 
 
 def _read_numbers(column: pd.Series) -> Numbers:
-    if column.dtype.kind in "iu" and column.dtype.itemsize == 8:
-        _reject_huge_integers(column)
     if isinstance(column.dtype, np.dtype):
-        values = column.to_numpy()
+        values = np.asarray(column.array)
+        if values.dtype.kind in "iu":
+            return Numbers(values, _integer_bounds(values, column))
     else:
+        if column.dtype.kind in "iu":
+            _integer_bounds(column.dropna(), column)
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    if values.dtype.kind == "f":
-        with np.errstate(over="ignore", invalid="ignore"):
-            if values.dtype not in (np.float32, np.float64):
-                values = values.astype(np.float64)
-            suspect = not np.isfinite(values.sum())
-        if suspect and np.isinf(values).any():
-            raise ValueError(
-                f"Column {column.name!r} is infinite in {describe_rows(np.isinf(values))}. "
-                "Replace it with a finite number, or with NaN for a missing value."
-            )
+    with np.errstate(over="ignore", invalid="ignore"):
+        if values.dtype not in (np.float32, np.float64):
+            values = values.astype(np.float64)
+        suspect = not np.isfinite(values.sum())
+    if suspect and np.isinf(values).any():
+        raise ValueError(
+            f"Column {column.name!r} is infinite in {describe_rows(np.isinf(values))}. "
+            "Replace it with a finite number, or with NaN for a missing value."
+        )
     return Numbers(values)
 
 
-def _reject_huge_integers(column: pd.Series) -> None:
-    values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.dropna()
-    if len(values) and max(int(values.max()), -int(values.min())) > _LARGEST_EXACT_INTEGER:
+def _integer_bounds(values: Any, column: pd.Series) -> tuple[int, int]:
+    low, high = (int(values.min()), int(values.max())) if len(values) else (0, 0)
+    if max(high, -low) > _LARGEST_EXACT_INTEGER:
         raise ValueError(
             f"Column {column.name!r} of q holds integers beyond 2**53, which a threshold cannot "
             "tell apart. Subtract an offset, or convert it to strings if it is an identifier."
         )
+    return low, high
 
 
 def _reject_stray_text(column: pd.Series) -> None:

@@ -168,7 +168,7 @@ def _read_state(
     codes, levels = factorize(column)
     if not drop_missing and codes.min() < 0:
         _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
-    if levels.isin([np.inf, -np.inf]).any():
+    if levels.dtype.kind not in "iub" and levels.isin([np.inf, -np.inf]).any():
         _reject_infinite(column)
     return codes[order], levels
 

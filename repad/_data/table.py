@@ -46,6 +46,15 @@ class Table:
 
 def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
     """Codes into the sorted distinct values, with -1 for a missing one."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        integers = np.asarray(values.array)
+        low = integers.min()
+        if (span := int(integers.max()) - int(low)) < len(integers):  # no need to hash or sort
+            offsets = np.subtract(integers, low, dtype=np.intp)
+            seen = np.zeros(span + 1, dtype=bool)
+            seen[offsets] = True
+            codes = (np.cumsum(seen, dtype=np.int32) - 1).take(offsets)
+            return codes, pd.Index((np.flatnonzero(seen) + low).astype(integers.dtype))
     if values.dtype == np.float16:
         values = values.astype(np.float32)
     try:

@@ -1,13 +1,15 @@
-"""Loops that turn a numeric column into one byte a row."""
+"""Loops that turn a numeric column into one byte a row, and a chosen bin back into values."""
 
-from libc.stdint cimport uint8_t, uint64_t
-from libc.string cimport memcpy
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 cdef enum:
     MISSING = 255
     SLOTS = 2048  # of the hash table: eight times its most entries, so probes rarely collide
+    GRID = 4096
     TILE = 1024  # rows interleaved at a time, so that the output stays in the first-level cache
 
 
@@ -55,32 +57,69 @@ def few_values(const double[:] values, const Py_ssize_t[::1] rows, int most):
 
 
 def search(const double[:] values, const Py_ssize_t[::1] rows, const double[::1] edges):
-    """How many of the sorted `edges` (at most 254) lie below each of `rows`. NaN gets 255."""
-    padded_array = np.full(256, np.inf)
+    """How many of the sorted `edges` (1 to 254) lie below each of `rows`. NaN gets 255.
+
+    An even grid over the edges says where to start, which leaves one or two steps of a binary
+    search for most distributions, and never more than eight.
+    """
+    padded_array = np.full(512, np.inf)
     padded_array[:edges.shape[0]] = edges
     codes_array = np.empty(rows.shape[0], dtype=np.uint8)
     cdef const double[::1] padded = padded_array
     cdef uint8_t[::1] codes = codes_array
-    cdef const double* edge = &padded[0]
-    cdef Py_ssize_t start = 0, n = rows.shape[0], last = n - 1
-    cdef double[8] value
-    cdef size_t[8] below
-    cdef size_t j, half
+    cdef uint8_t[GRID + 1] start
+    cdef double value, low = edges[0], density = GRID / (edges[edges.shape[0] - 1] - low)
+    cdef Py_ssize_t i, below, half, first_half = 1
+    if not 0 < density < INFINITY:
+        density = 1
     with nogil:
-        # Eight branch-free searches at a time hide the latency of each other's loads.
-        while start < n:
-            for j in range(8):
-                value[j] = values[rows[min(start + <Py_ssize_t>j, last)]]
-                below[j] = 0
-            half = 128
+        memset(start, 0, sizeof(start))
+        for i in range(edges.shape[0]):
+            start[grid_cell(edges[i], low, density) + 1] += 1
+        for i in range(GRID):
+            while start[i + 1] >= 2 * first_half:
+                first_half *= 2
+            start[i + 1] += start[i]
+        for i in range(rows.shape[0]):
+            value = values[rows[i]]
+            below, half = start[grid_cell(value, low, density)], first_half
             while half:
-                for j in range(8):
-                    below[j] += half * (edge[below[j] + half - 1] < value[j])
+                below += half * (padded[below + half - 1] < value)
                 half >>= 1
-            for j in range(<size_t>min(8, n - start)):
-                codes[start + j] = <uint8_t>below[j] if value[j] == value[j] else MISSING
-            start += 8
+            codes[i] = <uint8_t>below | <uint8_t>(-(value != value))
     return codes_array
+
+
+cdef inline Py_ssize_t grid_cell(double value, double low, double density) noexcept nogil:
+    """Never decreases with `value`. NaN gives 0."""
+    cdef double place = (value - low) * density
+    place = place if place > 0 else 0
+    return <Py_ssize_t>(place if place < GRID - 1 else GRID - 1)
+
+
+def largest(const double[:] values, const Py_ssize_t[::1] source, const int32_t[::1] rows):
+    """The largest known value at `source[rows]` (or -inf), and whether any is missing."""
+    cdef double value, top = -INFINITY
+    cdef int missing = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            value = values[source[rows[i]]]
+            top = value if value > top else top
+            missing |= value != value
+    return top, bool(missing)
+
+
+def successor(const double[:] values, const Py_ssize_t[::1] rows, double low):
+    """The smallest value of `rows` above `low`."""
+    cdef double least = INFINITY
+    cdef double[2] either = [INFINITY, 0]  # indexed, since a branch here would be a coin toss
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            either[1] = values[rows[i]]
+            least = min(least, either[either[1] > low])
+    return least
 
 
 def interleave(list columns):

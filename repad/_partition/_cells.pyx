@@ -44,6 +44,16 @@ def entropy_table(Py_ssize_t largest, double scale):
     return table_array
 
 
+cdef inline int32_t run_end(const int32_t* cells, int32_t start, int32_t n) noexcept nogil:
+    """Where the run of sorted `cells` that begins at `start` ends."""
+    cdef int32_t end = start + 1
+    while end + 16 <= n and cells[end + 15] == cells[start]:
+        end += 16
+    while end < n and cells[end] == cells[start]:
+        end += 1
+    return end
+
+
 cdef class Cells:
     """One term's rows, ordered by leaf and within a leaf by cell.
 
@@ -65,20 +75,25 @@ cdef class Cells:
 
         cdef Py_ssize_t i, cell, n_cells = np.max(cells, initial=-1) + 1
         cdef int32_t[::1] place = np.zeros(n_cells + 1, dtype=np.int32)
+        cdef int32_t at
         self.family_of = np.empty(n_cells, dtype=np.int32)
         self.rows = np.empty(rows.shape[0], dtype=np.int32)
         self.cells = np.empty(rows.shape[0], dtype=np.int32)
+        cdef int32_t[::1] family_of = self.family_of, own_rows = self.rows, own_cells = self.cells
         with nogil:
             for i in range(rows.shape[0]):
-                place[cells[i] + 1] += 1
-                self.family_of[cells[i]] = families[i]
+                cell = cells[i]
+                place[cell + 1] += 1
+                family_of[cell] = families[i]
             for cell in range(n_cells):
                 place[cell + 1] += place[cell]
                 for i in range(place[cell], place[cell + 1]):
-                    self.cells[i] = <int32_t>cell
+                    own_cells[i] = <int32_t>cell
             for i in range(rows.shape[0]):
-                self.rows[place[cells[i]]] = rows[i]
-                place[cells[i]] += 1
+                cell = cells[i]
+                at = place[cell]
+                place[cell] = at + 1
+                own_rows[at] = rows[i]
 
     def __dealloc__(self):
         PyMem_Free(self.parts)
@@ -127,7 +142,8 @@ cdef class Cells:
         int32_t* keys, int32_t* moved, int32_t* count, int32_t* touched, int32_t* middle,
     ) noexcept nogil:
         """Sort each cell by side and neighbour's leaf into pieces, and note the corrections."""
-        cdef int32_t n = stop - start, n_right = 0, i, j, end, key, side, n_touched, first, twin
+        cdef int32_t n = stop - start, n_right = 0, i, j, end, n_touched, first
+        cdef int32_t key, side, place, twin, cell
         cdef int32_t[2] cursor
         cdef Piece* piece
         middle[0] = start
@@ -145,13 +161,14 @@ cdef class Cells:
 
         i = 0
         while i < n:
-            end, n_touched, first = i, 0, <int32_t>self.n_pieces
-            while end < n and cells[end] == cells[i]:
-                if count[keys[end]] == 0:
-                    touched[n_touched] = keys[end]
+            end, n_touched, first = run_end(cells, i, n), 0, <int32_t>self.n_pieces
+            for j in range(i, end):
+                key = keys[j]
+                place = count[key]
+                count[key] = place + 1
+                if place == 0:
+                    touched[n_touched] = key
                     n_touched += 1
-                count[keys[end]] += 1
-                end += 1
             for j in range(n_touched):
                 key = touched[j]
                 piece = &self.pieces[first + j]
@@ -162,8 +179,10 @@ cdef class Cells:
                 count[key] = piece.start - start  # from here on, where its next row goes
             self.n_pieces += n_touched
             for j in range(i, end):
-                moved[count[keys[j]]] = rows[j]
-                count[keys[j]] += 1
+                key = keys[j]
+                place = count[key]
+                count[key] = place + 1
+                moved[place] = rows[j]
             for j in range(n_touched):
                 count[touched[j]] = first + j + 1  # and now its piece, plus one
             for j in range(n_touched):
@@ -178,9 +197,10 @@ cdef class Cells:
         memcpy(rows, moved, n * sizeof(int32_t))
         for j in range(self.n_pieces):
             piece = &self.pieces[j]
-            for i in range(piece.start, piece.stop):
-                self.cells[i] = piece.family
-            piece.family = self.family_of[piece.family]  # it held the cell until now
+            cell, end = piece.family, piece.stop - start  # it held the cell until now
+            for i in range(piece.start - start, end):
+                cells[i] = cell
+            piece.family = self.family_of[cell]
 
     cdef void _correct(self, int32_t other, Piece* one, Piece* two) noexcept nogil:
         """Record that a cell shared with the leaf `other` has become two."""

@@ -14,7 +14,7 @@ from repad._checks import shortlist, suggest
 from repad._data.panel import Panel, check_panel
 from repad._errors import NotFittedError, PartitionWarning
 from repad._partition.counts import BaseCells
-from repad._partition.diagnostics import importance_table, partition_table
+from repad._partition.diagnostics import partition_table, path_columns, variable_gains
 from repad._partition.grower import Settings, grow
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
@@ -35,8 +35,6 @@ class PartitionEstimator(ABC):
     n_jobs: int | None
 
     partition_: Partition
-    path_: pd.DataFrame
-    importances_: pd.DataFrame
 
     def fit(self: Self, panel: Panel, y: None = None) -> Self:
         """Learn the partition. `y` is there for scikit-learn, and is ignored."""
@@ -64,8 +62,8 @@ class PartitionEstimator(ABC):
         leaf_labels = {leaf: int(labels[leaf]) for leaf in leaves}
 
         self.partition_ = Partition._from_tree(growth.tree, leaf_labels)
-        self.path_ = growth.path()
-        self.importances_ = importance_table(growth, leaf_labels, panel.q)
+        self._path = path_columns(growth)
+        self._gains = variable_gains(growth, leaf_labels, panel.q)
         self._tally = growth.tally.relabel(labels)
         self._scored_as = settings.finite_horizon, settings.lambda_rel, float(self.smoothing)
         if not growth.revealing:
@@ -74,6 +72,21 @@ class PartitionEstimator(ABC):
             f"{shortlist(growth.revealing)} in q all but reveals the current choice. If it is an "
             "outcome of that choice, and not known before it, remove it or use its lag."
         ]
+
+    @property
+    def path_(self) -> pd.DataFrame:
+        """A row a tree size, the root first: the split, the paper's F_dc and F_tr, and the lift."""
+        self._check_fitted()
+        return pd.DataFrame(
+            self._path | {"variable": pd.Series(self._path["variable"], dtype=object)}
+        )
+
+    @property
+    def importances_(self) -> pd.DataFrame:
+        """The log-likelihood that each q column's splits gained, in choices and in transitions."""
+        self._check_fitted()
+        index = pd.Index(list(self._gains), name="variable")
+        return pd.DataFrame(list(self._gains.values()), index, ["choices", "transitions"])
 
     def predict(self, data: Any) -> NDArray[np.intp]:
         """The partition of each row of a Panel, or of any table with the q columns."""

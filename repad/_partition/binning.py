@@ -5,18 +5,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data.covariates import Numbers
 from repad._partition import _bin
 
 Lane = tuple[NDArray[Any], int]
 """The bin of each row, as uint8 or uint32, and the number of bins."""
 
 _BYTE_BINS = 255  # the 256th value marks a missing one
+_SHORT_RANGE = 32  # integers this close together are their own bins, empty or not
 _SAMPLE = 2**16
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def numeric_lanes(values: NDArray[Any], rows: NDArray[np.intp], max_bins: int | None) -> list[Lane]:
+def numeric_lanes(column: Numbers, rows: NDArray[np.intp], max_bins: int | None) -> list[Lane]:
     """One lane, or with missing values two: missing as the highest bin, then as the lowest."""
+    values = column.values
+    low, high = column.bounds or (0, 0)
+    if 0 < high - low < min(max_bins or _SHORT_RANGE, _SHORT_RANGE):
+        codes = values.astype(np.uint8) - np.uint8(low % 256)  # both wrap round alike
+        return [(codes.take(rows), high - low + 1)]
     codes, n_bins = _bin_values(values.astype(np.float64, copy=False), rows, max_bins)
     if codes.max() < n_bins:
         return [(codes, n_bins)] if n_bins > 1 else []

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from repad._data.coded import Coded
 from repad._data.covariates import Level, Levels
+from repad._partition import _bin
 from repad._partition.splits import Split, Subset, Threshold
 
 
@@ -21,14 +22,13 @@ def find_split(
         sides = (_levels_in(column, coded.source[rows]) for rows in (left, right))
         return Subset(variable, next(sides), next(sides), left_is_larger)
 
-    values = column.values[coded.source]
-    on_left, on_right = values[left], values[right]
-    missing_left, missing_right = bool(np.isnan(on_left).any()), np.isnan(on_right)
-    if missing_right.all():
+    values = column.values.astype(np.float64, copy=False)
+    low, missing_left = _bin.largest(values, coded.source, left)
+    top, missing_right = _bin.largest(values, coded.source, right)
+    if top == -math.inf:
         return Threshold(variable, math.inf, False, True)
-    low = np.fmax.reduce(on_left)
-    value = _between(float(low), float(values.compress(values > low).min()))
-    seen = missing_left or bool(missing_right.any())
+    value = _between(low, _bin.successor(values, coded.source, low))
+    seen = missing_left or missing_right
     return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
 
 

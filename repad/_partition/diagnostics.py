@@ -1,28 +1,42 @@
 """Tables that describe a fitted partition."""
 
+import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from repad._partition.grower import Growth
 from repad._partition.partition import Partition
-from repad._partition.splits import uniform_nodes
+from repad._partition.splits import Threshold, uniform_nodes
 from repad._partition.tally import Tally
 
 
-def importance_table(
+def path_columns(growth: Growth) -> dict[str, list[Any]]:
+    """The columns of ``path_``. The threshold of a split on levels is the levels that go left."""
+    splits = [split for _, split in growth.tree]
+    cuts = [split.value if isinstance(split, Threshold) else split.left for split in splits]
+    return {
+        "variable": [None, *(split.variable for split in splits)],
+        "threshold": [math.nan, *cuts],
+        "decision_loglik": [step.decision_loglik for step in growth.steps],
+        "transition_loglik": [step.transition_loglik for step in growth.steps],
+        "lift": [step.lift for step in growth.steps],
+    }
+
+
+def variable_gains(
     growth: Growth, labels: Mapping[int, int], variables: list[Hashable]
-) -> pd.DataFrame:
-    """The log-likelihood that each variable's splits gained, leaving out those undone by merging."""
+) -> dict[Hashable, list[float]]:
+    """What each variable's splits gained in choices and in transitions, unless merged away."""
     undone = uniform_nodes(growth.tree, labels)
-    rows = {name: row for row, name in enumerate(variables)}
-    gains = np.zeros((len(variables), 2))
+    gains = {name: [0.0, 0.0] for name in variables}
     for (node, split), step in zip(growth.tree, growth.steps[1:], strict=True):
         if node not in undone:
-            gains[rows[split.variable]] += step.decision_gain, step.transition_gain
-    index = pd.Index(variables, name="variable", dtype=object)
-    return pd.DataFrame(gains, index=index, columns=pd.Index(["choices", "transitions"]))
+            gains[split.variable][0] += step.decision_gain
+            gains[split.variable][1] += step.transition_gain
+    return gains
 
 
 def partition_table(partition: Partition, tally: Tally) -> pd.DataFrame:

@@ -1,13 +1,11 @@
 """Best-first growth: at each step, the best split over all leaves."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from repad._checks import check_integer, check_number, check_option
 from repad._data.coded import Coded, joint_codes
@@ -17,7 +15,7 @@ from repad._partition.counts import BaseCells, fixed_point_table, transition_wei
 from repad._partition.lanes import LaneBlock, build_blocks
 from repad._partition.leakage import revealing_variables
 from repad._partition.levels import adaptive_bins
-from repad._partition.splits import Threshold, Tree, children
+from repad._partition.splits import Tree, children
 from repad._partition.tally import Tally
 from repad._threads import Map, thread_map
 
@@ -70,18 +68,6 @@ class Growth:
     """The training counts, by the leaves of the whole tree."""
     revealing: list[Hashable]
     """The q columns that all but reveal the current choice."""
-
-    def path(self) -> pd.DataFrame:
-        splits = [split for _, split in self.tree]
-        cuts = [split.value if isinstance(split, Threshold) else split.left for split in splits]
-        columns = {
-            "variable": np.array([None, *(split.variable for split in splits)], dtype=object),
-            "threshold": [math.nan, *cuts],
-            "decision_loglik": [step.decision_loglik for step in self.steps],
-            "transition_loglik": [step.transition_loglik for step in self.steps],
-            "lift": [step.lift for step in self.steps],
-        }
-        return pd.DataFrame(columns)
 
 
 class _Candidate(NamedTuple):

@@ -41,7 +41,7 @@ def build_blocks(
         for variable in variables:
             column = columns[variable]
             if isinstance(column, Numbers):
-                lanes = numeric_lanes(column.values, coded.source, max_bins)
+                lanes = numeric_lanes(column, coded.source, max_bins)
             else:
                 levels = joint_codes(column.codes[coded.source] + 1)
                 n_levels = int(levels.max()) + 1
