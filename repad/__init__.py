@@ -2,6 +2,7 @@
 
 from repad import datasets
 from repad._data.panel import Panel
+from repad._embedding import get_include
 from repad._errors import (
     ConvergenceError,
     ConvergenceWarning,
@@ -18,6 +19,7 @@ from repad._model.utility import Nonlinear
 from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
+from repad._solver._native import _C_API as _C_API
 from repad._solver.solve import Solution, solve
 from repad._version import __version__
 
@@ -42,5 +44,6 @@ __all__ = [
     "__version__",
     "compare",
     "datasets",
+    "get_include",
     "solve",
 ]

@@ -4,6 +4,8 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.int32]
 
+_C_API: object
+
 class Solver:
     def __init__(
         self,

@@ -2,6 +2,21 @@
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int32_t
+from repad_api cimport (
+    REPAD_INTERRUPTED,
+    REPAD_INVALID,
+    REPAD_NO_MEMORY,
+    REPAD_OK,
+    repad_adjoint,
+    repad_continuation,
+    repad_create,
+    repad_destroy,
+    repad_set_interrupt,
+    repad_solve,
+    repad_solver,
+    repad_status,
+    repad_status_message,
+)
 
 import threading
 
@@ -10,33 +25,16 @@ import numpy as np
 from repad._errors import ConvergenceError
 
 
-cdef extern from "repad.h" nogil:
-    ctypedef enum repad_status:
-        REPAD_OK
-        REPAD_INVALID
-        REPAD_NO_MEMORY
-        REPAD_INTERRUPTED
-
-    ctypedef struct repad_solver:
-        pass
-
-    repad_status repad_create(
-        int32_t, int32_t, const int32_t **, const int32_t **, const double **, double, int32_t,
-        repad_solver **)
-    void repad_destroy(repad_solver *)
-    void repad_set_interrupt(repad_solver *, int (*)(void *) noexcept nogil, void *)
-    repad_status repad_solve(
-        repad_solver *, const double *, const double *, double *, double *, double *, double *,
-        int32_t *)
-    repad_status repad_continuation(
-        repad_solver *, const double *, const double *, int32_t, double *)
-    repad_status repad_adjoint(repad_solver *, const double *, const double *, double *)
-    const char *repad_status_message(repad_status)
+cdef extern from "repad_api.h":
+    object export_repad()
 
 
 cdef extern from "Python.h":
     # Declared without its error return, so that the exception stays set while the C unwinds.
     int run_signal_handlers "PyErr_CheckSignals" ()
+
+
+_C_API = export_repad()
 
 
 cdef int interrupted(void *context) noexcept nogil:

@@ -1,0 +1,38 @@
+# Each target first sets up what it needs in .venv. That takes Python 3.10+ and a C compiler.
+PYTHON ?= python3
+BIN = .venv/bin
+CYTHON = $(shell find repad -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch]) repad/include/repad_api.h
+
+.PHONY: demo test lint bench clean
+
+demo: build/installed
+	$(BIN)/repad demo
+
+test: build/installed-dev
+	$(BIN)/python -m pytest
+
+# cython-lint looks for pycodestyle on the path.
+lint: build/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	$(BIN)/mypy
+
+bench: build/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.speed
+
+clean:
+	rm -rf build csrc/build dist wheelhouse *.egg-info
+	find repad -name '*.so' -delete
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+build/installed: $(COMPILED) $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+build/installed-dev: $(COMPILED) $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch build/installed $@
