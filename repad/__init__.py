@@ -11,6 +11,9 @@ from repad._errors import (
     PartitionWarning,
     RepadWarning,
 )
+from repad._inference.bootstrap import Bootstrap
+from repad._inference.crossfit import CrossFit
+from repad._inference.stability import Stability
 from repad._model.counterfactual import Counterfactual
 from repad._model.model import Model
 from repad._model.result import Result, compare
@@ -24,9 +27,11 @@ from repad._solver.solve import Solution, solve
 from repad._version import __version__
 
 __all__ = [
+    "Bootstrap",
     "ConvergenceError",
     "ConvergenceWarning",
     "Counterfactual",
+    "CrossFit",
     "Frequencies",
     "IdentificationWarning",
     "Increments",
@@ -41,6 +46,7 @@ __all__ = [
     "RepadWarning",
     "Result",
     "Solution",
+    "Stability",
     "__version__",
     "compare",
     "datasets",

@@ -1,6 +1,6 @@
 """Run independent tasks (folds, draws) through joblib, with a progress bar on long runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from repad._threads import count_threads
@@ -20,13 +20,35 @@ def run_tasks(
     Threads are the default, since the kernels release the GIL. A bar named `progress` appears on
     a terminal or in a notebook once the run has taken a few seconds.
     """
-    import joblib
-
     count_threads(n_jobs)
-    parallel = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
-    results = parallel(joblib.delayed(function)(shared, task) for task in tasks)
+    results: Iterable[Any]
+    if n_jobs == 1:  # Dask's backend would ignore it, and send tasks on from within a task
+        results = (function(shared, task) for task in tasks)
+    else:
+        results = _dispatch(function, shared, tasks, n_jobs)
     if progress is None:
         return list(results)
     from tqdm.auto import tqdm
 
     return list(tqdm(results, progress, len(tasks), delay=_QUIET_SECONDS, disable=None))
+
+
+def _dispatch(
+    function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], n_jobs: int | None
+) -> Iterable[Any]:
+    import joblib
+
+    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+    if client is not None:
+        shared = _send_once(client, shared)
+    calls = (joblib.delayed(function)(shared, task) for task in tasks)
+    return joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")(calls)
+
+
+def _send_once(client: Any, shared: Any) -> Any:
+    """A Dask future of `shared`. Unlike scattered data, it outlives the worker that holds it."""
+    import cloudpickle
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        return client.submit(cloudpickle.loads, cloudpickle.dumps(shared), pure=False)

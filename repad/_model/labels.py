@@ -9,6 +9,8 @@ from repad._checks import check_option, shortlist
 from repad._data.panel import Panel
 from repad._data.table import describe_rows, factorize
 from repad._model.states import Indices
+from repad._partition.base import PartitionEstimator
+from repad._partition.cv import RePaDCV
 from repad._partition.partition import Partition
 
 
@@ -21,19 +23,23 @@ class Labelling(NamedTuple):
     """None if the user gave an array."""
     values: list[Any] | None = None
     """What that array held for each label."""
-    estimator: Any = None
+    estimator: PartitionEstimator | None = None
     """The fitted estimator that made the partition, if one did."""
+
+
+def resolve_auto(partition: Any, finite_horizon: bool) -> Any:
+    """Replace ``"auto"`` by the estimator that it stands for."""
+    if not isinstance(partition, str):
+        return partition
+    check_option("partition, if it is a string,", partition, ("auto",))
+    return RePaDCV(finite_horizon=finite_horizon, random_state=0)
 
 
 def label_panel(partition: Any, panel: Panel, finite_horizon: bool) -> Labelling:
     """Apply any kind of `partition` that `Model.fit` takes."""
-    if isinstance(partition, str):
-        check_option("partition, if it is a string,", partition, ("auto",))
-        from repad._partition.cv import RePaDCV
-
-        partition = RePaDCV(finite_horizon=finite_horizon, random_state=0)
+    partition = resolve_auto(partition, finite_horizon)
     estimator = None
-    if hasattr(partition, "_clone"):
+    if isinstance(partition, PartitionEstimator):
         fitted = hasattr(partition, "partition_")
         estimator = partition if fitted else partition._clone().fit(panel)
         partition = estimator.partition_

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from repad._data.panel import Panel, check_panel
+from repad._inference.crossfit import CrossFit, cross_fit
 from repad._model.estimate import Options, estimate
-from repad._model.labels import label_panel
+from repad._model.labels import label_panel, resolve_auto
 from repad._model.optimize import MAX_ITERATIONS
 from repad._model.problem import Likelihood, Problem
 from repad._model.result import Result
 from repad._model.specification import Specification
+from repad._partition.base import PartitionEstimator
 
 
 class Model(Specification):
@@ -81,6 +83,35 @@ class Model(Specification):
         for problem in found.problems():
             warnings.warn(problem, stacklevel=2)
         return Result(found, self, panel, labelling, options)
+
+    def cross_fit(
+        self,
+        panel: Panel,
+        partition: Any = "auto",
+        *,
+        n_folds: int = 2,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        **options: Any,
+    ) -> CrossFit:
+        """Estimate on each fold of agents with a partition learned on the others, and pool.
+
+        `partition` is ``"auto"`` or an estimator. The other `options` are those of `fit`.
+        """
+        estimator = resolve_auto(partition, self.horizon is not None)
+        if not isinstance(estimator, PartitionEstimator):
+            raise TypeError(
+                'cross_fit learns a partition for each fold, so partition must be "auto" or an '
+                f"estimator such as repad.RePaD(), not {type(partition).__name__}."
+            )
+        settings = Options(**options)
+        pooled = cross_fit(
+            self, check_panel(panel), estimator, settings, n_folds, random_state, n_jobs
+        )
+        for result in pooled.results:
+            for problem in result._estimate.problems():
+                warnings.warn(problem, stacklevel=2)
+        return pooled
 
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
         """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from repad._checks import check_integer, shortlist
+from repad._checks import check_finite, check_integer, shortlist
 from repad._data.panel import Panel
 from repad._errors import IdentificationWarning
+from repad._inference.bootstrap import Bootstrap
+from repad._inference.refit import Experiment
+from repad._inference.stability import Stability
 from repad._model import saving
 from repad._model.counterfactual import Change, Counterfactual, Draws, Scenario
 from repad._model.estimate import NOT_IDENTIFIED, Estimate, Options
@@ -134,6 +137,37 @@ class Result(Fitted):
         """The table of `to_latex`, as HTML."""
         return compare({"Estimate": self}).to_html(digits)
 
+    def bootstrap(
+        self,
+        n_draws: int = 200,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        *,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Resample agents (or markets), and redo all that was learned on each draw.
+
+        That is the transitions, the parameters, and the partition if an estimator made it. The
+        draws depend on `random_state` alone, not on `n_jobs` or on joblib's backend.
+        """
+        experiment = Experiment(self.model, *self._inputs, self._solved())
+        return Bootstrap(experiment, n_draws, random_state, n_jobs, progress)
+
+    def stability(
+        self,
+        n_draws: int = 10,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        *,
+        fraction: float = 0.8,
+        progress: bool = True,
+    ) -> Stability:
+        """Redo the fit on a `fraction` of the agents, and compare partitions and estimates."""
+        if not 0 < check_finite("fraction", fraction) < 1:
+            raise ValueError(f"fraction must lie between 0 and 1, not {fraction!r}.")
+        experiment = Experiment(self.model, *self._inputs, self._solved(), fraction)
+        return Stability(experiment, n_draws, random_state, n_jobs, progress)
+
     def counterfactual(
         self,
         *,
@@ -186,9 +220,6 @@ class Result(Fitted):
 
     def _series(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values, index=self._estimate.names, name=name, dtype=float, copy=True)
-
-    def _shares_dates(self, panel: Panel) -> bool:
-        return panel._coded.clock is self._inputs.panel._coded.clock
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -15,7 +15,7 @@ from repad._parallel import run_tasks
 from repad._partition.base import PartitionEstimator
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
 from repad._partition.grower import Settings
-from repad._partition.validation import N_BATCHES, Search, score_fold
+from repad._partition.validation import N_BATCHES, Candidate, Search, score_fold
 from repad._threads import count_threads
 
 # The values of lambda_rel that each criterion tries when none are given.
@@ -110,7 +110,7 @@ class RePaDCV(PartitionEstimator):
         for index, settings in enumerate(grid):
             own = folds[index * n_folds : (index + 1) * n_folds]
             for candidate in own[0]:
-                tried.append((settings, candidate))
+                tried.append((settings, Candidate(*candidate)))  # Dask returns plain tuples
                 scores.append([fold[candidate] for fold in own])
         results = pd.DataFrame(
             {

@@ -1,0 +1,1 @@
+"""Uncertainty that includes the partition: the bootstrap, stability and cross-fitting."""
