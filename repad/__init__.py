@@ -1,6 +1,6 @@
 """Dynamic discrete choice models with many state variables: learn a partition, then estimate."""
 
-from repad import datasets
+from repad import datasets, plots
 from repad._data.panel import Panel
 from repad._embedding import get_include
 from repad._errors import (
@@ -51,5 +51,6 @@ __all__ = [
     "compare",
     "datasets",
     "get_include",
+    "plots",
     "solve",
 ]

@@ -1,0 +1,71 @@
+"""The held-out score by the number of partitions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from repad._partition.cv import RePaDCV
+from repad.plots._canvas import Entry, finish, open_axes, whole_ticks
+from repad.plots._series import colour
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SETTINGS = ["criterion", "lambda_rel", "min_observations", "min_lift", "merge"]
+_MOST_NAMED = 8
+
+
+def cv_curve(estimator: RePaDCV, *, ax: Axes | None = None) -> Axes:
+    """Draw the held-out score by the number of partitions, a line for each setting tried.
+
+    A star marks the choice. The bars on its line are one standard error of the gap to the best
+    score, which is the dotted line. Of more than eight settings, only the best have a name.
+    """
+    if not isinstance(estimator, RePaDCV):
+        raise TypeError(
+            f"cv_curve takes a fitted RePaDCV, not {type(estimator).__name__}. Only "
+            "repad.RePaDCV().fit(panel) has cross-validation scores."
+        )
+    estimator._check_fitted()
+    results = estimator.cv_results_.sort_values("n_partitions")
+    varied = [name for name in _SETTINGS if results[name].nunique() > 1]
+    curves = [curve for _, curve in results.groupby(_SETTINGS)]
+    curves.sort(key=lambda curve: (not curve["chosen"].any(), -curve["score"].max()))
+
+    ax = open_axes(ax)
+    entries: list[Entry] = []
+    for rank, curve in enumerate(curves):
+        style: dict[str, Any] = {"color": "0.8", "lw": 0.8, "marker": ".", "ms": 2, "zorder": 1}
+        if rank < _MOST_NAMED:
+            style |= {"color": colour(rank), "lw": 1, "ms": 3, "zorder": 2}
+            style |= {"lw": 1.8, "ms": 7, "zorder": 3} if rank == 0 else {}
+            entries.append((_name(curve.iloc[0][varied].to_dict()), style))
+        elif rank == _MOST_NAMED:
+            entries.append(("other settings", style))
+        ax.plot(curve["n_partitions"], curve["score"], **style)
+    own = curves[0]
+    low, high = own["score"] - own["std_error"], own["score"] + own["std_error"]
+    ax.vlines(own["n_partitions"], low, high, color=colour(0), linewidth=1, zorder=3)
+
+    best: dict[str, Any] = {"color": "0.35", "ls": ":", "lw": 0.9}
+    star: dict[str, Any] = {"color": "gold", "mec": "black", "marker": "*", "ms": 12, "ls": ""}
+    ax.axhline(results["score"].max(), **best)
+    chosen = own[own["chosen"]]
+    ax.plot(chosen["n_partitions"], chosen["score"], zorder=4, **star)
+    entries += [("best score", best), (f"chosen: {chosen['n_partitions'].item()}", star)]
+    whole_ticks(ax)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    score = "held-out score" if estimator.scoring == "paper" else "held-out log-likelihood per row"
+    return finish(ax, "number of partitions", score, entries)
+
+
+def _name(settings: dict[Any, Any]) -> str:
+    words = []
+    for name, value in settings.items():
+        if name == "criterion":
+            words.append(value)
+        elif name == "merge":
+            words += ["merged"] if value else []
+        else:
+            words.append(f"{'λ' if name == 'lambda_rel' else name}={value:g}")
+    return ", ".join(words) or ("not merged" if settings else "score")

@@ -1,0 +1,58 @@
+"""What each variable's splits gained."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from repad._checks import check_integer
+from repad._partition.base import PartitionEstimator
+from repad.plots._canvas import Entry, dodge, finish, open_rows, shrink
+from repad.plots._series import colour
+from repad.plots._text import font_size
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def importance(
+    estimator: PartitionEstimator, *, max_variables: int = 15, ax: Axes | None = None
+) -> Axes:
+    """Draw the log-likelihood that each q variable gained, in choices and in transitions.
+
+    Parameters
+    ----------
+    estimator
+        A fitted RePaD or RePaDCV.
+    max_variables
+        The most to show, by their total gain. Variables that gained nothing are never shown.
+    ax
+        Where to draw.
+    """
+    if not isinstance(estimator, PartitionEstimator):
+        raise TypeError(
+            f"importance takes a fitted RePaD or RePaDCV, not {type(estimator).__name__}. "
+            "A Result keeps its own as result.estimator."
+        )
+    check_integer("max_variables", max_variables, 1)
+    gains = estimator.importances_
+    used = gains[(gains != 0).any(axis=1)]
+    shown = used.iloc[np.argsort(-used.to_numpy().sum(axis=1), kind="stable")[:max_variables]]
+
+    ax = open_rows(ax, shown.index.tolist(), marks=2)
+    if shown.empty:
+        ax.text(0.5, 0.5, "no splits", ha="center", va="center", transform=ax.transAxes)
+        ax.set_xticks([])
+        return finish(ax, "gain in log-likelihood", "", [])
+    entries: list[Entry] = []
+    numbers = []
+    for i, (name, values) in enumerate(shown.items()):
+        bars = ax.barh(np.arange(len(shown)) + dodge(i, 2), values, height=0.38, color=colour(i))
+        labels = [f"{value:,.{int(abs(value) < 10)}f}" for value in values]
+        numbers += ax.bar_label(bars, labels, padding=2, size=font_size("x-small"))
+        entries.append((name, {"color": colour(i), "lw": 6, "solid_capstyle": "butt"}))
+    ax.margins(x=0.2)
+    shrink(ax, numbers, 22, 2.5 * len(shown))
+    hidden = f" (top {len(shown)} of {len(gains):,} variables)" if len(shown) < len(gains) else ""
+    return finish(ax, "gain in log-likelihood" + hidden, "", entries)

@@ -1,0 +1,130 @@
+"""Fitted choice probabilities against observed shares."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._checks import check_integer
+from repad._model.estimate import Estimate
+from repad._model.result import Result
+from repad._model.states import PARTITION, Floats, is_numeric
+from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
+from repad.plots._series import pick, pick_actions, styles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def choice_probabilities(
+    result: Result,
+    *,
+    x: Hashable | None = None,
+    action: Any = None,
+    partition: Any = None,
+    max_points: int = 30,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw fitted choice probabilities (lines) and observed shares (dots), by partition.
+
+    Both are means over the same rows of the fitted panel. A dot's area grows with its rows.
+
+    Parameters
+    ----------
+    result
+        What `Model.fit` returned.
+    x
+        An x column, the time column under a horizon, or ``"partition"``. The default is the first
+        of these that the model has, but ``"partition"`` for several actions in several partitions.
+    action
+        One action or a list. The default is the second of two, or all of more.
+    partition
+        One label or a list. The default is all of them.
+    max_points
+        A numeric x with more values is pooled into this many bins of equal width.
+    ax
+        Where to draw.
+    """
+    if not isinstance(result, Result):
+        raise TypeError(
+            f"choice_probabilities takes the Result of Model.fit, not {type(result).__name__}."
+        )
+    check_integer("max_points", max_points, 1)
+    estimate, choice = result._solved(), result._setting.choice
+    space = estimate.space
+    labels = result._setting.label_values or list(range(space.n_partitions))
+    partitions = pick("partition", partition, labels, range(len(labels)))
+    actions = pick_actions(action, estimate.actions)
+    names = [*space.levels, *([] if space.times is None else [space.time]), PARTITION]
+    crowded = len(partitions) > 1 and len(actions) > 1
+    x = names[pick("x", None if x is None else [x], names, [-1 if crowded else 0])[0]]
+
+    values, counts = _count(estimate, x)
+    groups = {p: f"partition {labels[p]}" for p in partitions}
+    if x == PARTITION:
+        values = np.array([str(labels[p]) for p in partitions], dtype=object)
+        counts, groups = counts[:, 0, partitions, None], {0: ""}
+    seen = counts[0][:, list(groups)].any(axis=(1, 2))
+    values, counts = values[seen], counts[:, seen]
+    series, entries = styles(groups, {a: f"{choice} = {estimate.actions[a]}" for a in actions})
+
+    curves = is_numeric(values)
+    ax = open_axes(ax) if curves else open_rows(ax, values.tolist(), len(series))
+    places = values.astype(np.float64) if curves else np.arange(len(values), dtype=np.float64)
+    bins = _bins(places, max_points if curves else len(places))
+    points = {p: _pool(places, counts[:, :, p], bins) for p in groups}
+    most = max(rows.max(initial=1) for _, rows, _ in points.values())
+    for i, ((p, a), style) in enumerate(series.items()):
+        at, rows, (observed, fitted) = points[p]
+        dots = {"s": 4 + 46 * np.sqrt(rows / most), "alpha": 0.65, "linewidths": 0, **style}
+        if curves:
+            ax.scatter(at, observed[:, a], **dots)
+            lone = "_" if len(at) == 1 else ""
+            ax.plot(at, fitted[:, a], color=style["color"], marker=lone, markersize=12)
+        else:
+            at = at + dodge(i, len(series))
+            ax.scatter(observed[:, a], at, **dots)
+            ax.plot(fitted[:, a], at, "|", color=style["color"], markersize=11, mew=1.5)
+
+    if values.dtype.kind == "i":
+        whole_ticks(ax)
+    key: list[Entry] = [
+        ("fitted", {"color": GREY} | ({} if curves else {"marker": "|", "ms": 9, "ls": ""})),
+        ("observed", {"color": GREY, "marker": "o", "ls": "", "alpha": 0.65, "mew": 0}),
+    ]
+    title = "probability" if len(actions) > 1 else f"P({choice} = {estimate.actions[actions[0]]})"
+    title += (
+        f" in {groups[partitions[0]]}" if x != PARTITION and len(groups) < 2 <= len(labels) else ""
+    )
+    return finish(ax, *((x, title) if curves else (title, x)), key + entries)
+
+
+def _count(estimate: Estimate, x: Hashable) -> tuple[NDArray[Any], Floats]:
+    """The values of `x`, and the choices by (observed or expected, value, partition, action)."""
+    space, observed = estimate.space, estimate.sample.counts
+    expected = observed.sum(axis=2, keepdims=True) * np.exp(estimate.log_probabilities)
+    counts = np.stack([observed, expected]).reshape(2, space.n_periods, *space.shape, -1)
+    if x == PARTITION:
+        return np.zeros(1), counts.reshape(2, 1, -1, *counts.shape[-2:]).sum(axis=2)
+    axis = 2 + list(space.levels).index(x) if x in space.levels else 1
+    others = tuple(other for other in range(1, counts.ndim - 2) if other != axis)
+    return np.asarray(space.levels.get(x, space.times)), counts.sum(axis=others)
+
+
+def _bins(places: Floats, most: int) -> NDArray[np.intp]:
+    if len(places) <= most:
+        return np.arange(len(places))
+    return np.digitize(places, np.linspace(places[0], places[-1], most + 1)[1:-1])
+
+
+def _pool(places: Floats, counts: Floats, bins: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
+    """The mean place, the rows, and the observed and fitted shares of each bin that has rows."""
+    pooled = np.zeros((2, bins.max(initial=0) + 1, counts.shape[2]))
+    np.add.at(pooled, (slice(None), bins), counts)
+    rows = pooled[0].sum(axis=1)
+    sums = np.bincount(bins, places * counts[0].sum(axis=1), len(rows))
+    seen = rows > 0
+    return sums[seen] / rows[seen], rows[seen], pooled[:, seen] / rows[seen, None]
