@@ -1,4 +1,4 @@
-"""What the plots share: the Axes, an axis of names, the legend, and room for them."""
+"""What the plots share: the Axes, an axis of names, titles and the legend."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repad.plots._text import LINE_HEIGHT, LITERAL, count_lines, font_size, wrap
+from repad.plots._room import make_room
+from repad.plots._text import LINE_HEIGHT, LITERAL, count_lines, font_size, measure, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,18 +45,26 @@ def open_axes(ax: Axes | None, width: float = WIDTH, height: float = HEIGHT) -> 
     return ax
 
 
+def points(ax: Axes) -> tuple[float, float]:
+    """The width and the height."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
 def open_rows(ax: Axes | None, names: Sequence[Any], marks: int) -> Axes:
     """An Axes whose row i, from the top, has `names[i]` and room for some marks side by side."""
-    lines = max((count_lines(wrap(name, 30)) for name in names), default=1)
-    row = max(0.1 + 0.17 * lines, 0.1 + 0.11 * marks)
-    ax = open_axes(ax, height=float(np.clip(0.9 + row * len(names), 2.2, 12)))
-    labels = [wrap(name, 30) for name in names]
-    ax.set_yticks(range(len(names)), labels, **LITERAL)
-    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    require_matplotlib()
+    narrow = ax is not None and points(open_axes(ax))[0] < 250
+    labels = [wrap(name, 18 if narrow else 30) for name in names] or [""]
+    lines = max(map(count_lines, labels))
+    pitch = 0.1 + max(0.17 * lines, 0.11 * marks)
+    ax = open_axes(ax, height=float(np.clip(0.9 + pitch * len(labels), 2.2, 12)))
+    size = min(_text_size(ax), 0.45 * points(ax)[0] / max(1, *map(measure, labels)))
+    ax.set_yticks(range(len(labels)), labels, size=size, **LITERAL)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
-    for row in range(1, len(names), 2) if marks > 1 else ():
+    for row in range(1, len(labels), 2) if marks > 1 else ():
         ax.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.08, linewidth=0, zorder=0)
-    shrink(ax, ax.get_yticklabels(), 1, max(len(names), 1) * (lines * LINE_HEIGHT + 0.1))
+    shrink(ax, ax.get_yticklabels(), 1, len(labels) * lines * LINE_HEIGHT)
     return ax
 
 
@@ -78,54 +87,48 @@ def whole_ticks(ax: Axes) -> None:
     )
 
 
-def finish(ax: Axes, xlabel: Any, ylabel: Any, entries: Sequence[Entry]) -> Axes:
-    """Label the axes, and put the legend on the right, where it hides nothing."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    em = font_size()
-    ax.set_xlabel(wrap(xlabel, max(20, int(1.5 * width / em))), **LITERAL)
-    ax.set_ylabel(wrap(ylabel, max(16, int(1.8 * height / em))), **LITERAL)
+def finish(ax: Axes, titles: tuple[Any, Any], entries: Sequence[Entry]) -> Axes:
+    """Title the two axes, and put the legend on the right, where it hides nothing."""
+    size = _text_size(ax)
+    for axis, title, length in zip((ax.xaxis, ax.yaxis), titles, points(ax), strict=True):
+        axis.set_label_text(wrap(title, max(16, int(1.7 * length / size))), **LITERAL)
+        if size < font_size():
+            axis.label.set_fontsize(size)
+            ticks = float(axis.get_major_ticks(1)[0].label1.get_fontsize())
+            axis.set_tick_params(labelsize=min(size, ticks))
     if entries:
-        _legend(ax, entries, width, height)
-    _make_room(ax)
+        _legend(ax, entries)
+    make_room(ax, size)
     return ax
 
 
-def _legend(ax: Axes, entries: Sequence[Entry], width: float, height: float) -> None:
+def _text_size(ax: Axes) -> float:
+    """The style's font size, or down to 7 points in a small Axes."""
+    return min(font_size(), max(7, points(ax)[0] / 28))
+
+
+def _legend(ax: Axes, entries: Sequence[Entry]) -> None:
     from matplotlib.lines import Line2D
 
-    labels = ["\n".join(wrap(line, 24) for line in label.split("\n")) for label, _ in entries]
+    width, height = points(ax)
+    labels = [wrap(label, 28) for label, _ in entries]
     columns = 1 + (len(labels) - 1) // 24
-    tall = sum(count_lines(label) * LINE_HEIGHT + 0.25 for label in labels) / columns
-    wide = columns * (3 + 0.55 * max(len(line) for label in labels for line in label.split("\n")))
+    tall = sum(count_lines(label) * LINE_HEIGHT + 0.15 for label in labels) / columns
+    wide = columns * (3 + max(map(measure, labels)))
     legend = ax.legend(
         [Line2D([], [], **style) for _, style in entries],
         [""] * len(entries),  # matplotlib would drop a label that starts with an underscore
         loc="upper left",
         bbox_to_anchor=(1, 1),
         ncols=columns,
-        fontsize=min(font_size("small"), height / tall, 0.45 * width / wide),
+        fontsize=min(0.87 * _text_size(ax), height / tall, 0.45 * width / wide),
         frameon=False,
         borderpad=0,
         borderaxespad=0.8,
         labelspacing=0.4,
+        handlelength=1.6,
+        handletextpad=0.6,
+        markerscale=min(1, _text_size(ax) / 10),
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
-
-
-def _make_room(ax: Axes) -> None:
-    """Without a layout engine, take room for labels from the Axes, as a colour bar does."""
-    figure: Any = ax.figure.figure
-    if figure.get_layout_engine() is not None or ax.get_axes_locator() is not None:
-        return
-    em = font_size() * figure.dpi / 72
-    allowed = ax.bbox.get_points() + em * np.array([[-4.5, -3.5], [0.5, 2]])
-    allowed = allowed.clip(figure.bbox.min + em / 4, figure.bbox.max - em / 4)
-    needed: Any = ax.get_tightbbox()
-    low, high = (allowed[0] - needed.min).clip(min=0), (needed.max - allowed[1]).clip(min=0)
-    scale = np.minimum(1, 0.75 * ax.bbox.size / np.maximum(low + high, 1))
-    corners = [ax.bbox.min + scale * low, ax.bbox.max - scale * high]
-    start, end = ax.figure.transSubfigure.inverted().transform(corners)
-    in_layout = ax.get_in_layout()
-    ax.set_position((*start, *(end - start)))
-    ax.set_in_layout(in_layout)

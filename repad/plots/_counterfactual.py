@@ -88,11 +88,12 @@ def counterfactual(
         ax = open_rows(ax, [labels[p] for p in partitions], len(series))
         for i, ((_, a), style) in enumerate(series.items()):
             own = {name: column[partitions, 0, a] for name, column in columns.items()}
-            key = _dots(ax, np.arange(len(partitions)) + dodge(i, len(series)), own, change, style)
+            rows = np.add(range(len(partitions)), dodge(i, len(series)))
+            key = _dots(ax, rows, own, change, style)
     if change:
         (ax.axhline if by_period else ax.axvline)(0, color="0.6", linewidth=0.8, zorder=1)
     axes = (index.names[1], title) if by_period else (title, PARTITION)
-    return finish(ax, *axes, key + entries)
+    return finish(ax, axes, key + entries)
 
 
 def _path(

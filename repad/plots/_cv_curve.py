@@ -56,7 +56,7 @@ def cv_curve(estimator: RePaDCV, *, ax: Axes | None = None) -> Axes:
     whole_ticks(ax)
     ax.ticklabel_format(axis="y", useOffset=False)
     score = "held-out score" if estimator.scoring == "paper" else "held-out log-likelihood per row"
-    return finish(ax, "number of partitions", score, entries)
+    return finish(ax, ("number of partitions", score), entries)
 
 
 def _name(settings: dict[Any, Any]) -> str:

@@ -44,7 +44,7 @@ def importance(
     if shown.empty:
         ax.text(0.5, 0.5, "no splits", ha="center", va="center", transform=ax.transAxes)
         ax.set_xticks([])
-        return finish(ax, "gain in log-likelihood", "", [])
+        return finish(ax, ("gain in log-likelihood", ""), [])
     entries: list[Entry] = []
     numbers = []
     for i, (name, values) in enumerate(shown.items()):
@@ -52,7 +52,11 @@ def importance(
         labels = [f"{value:,.{int(abs(value) < 10)}f}" for value in values]
         numbers += ax.bar_label(bars, labels, padding=2, size=font_size("x-small"))
         entries.append((name, {"color": colour(i), "lw": 6, "solid_capstyle": "butt"}))
-    ax.margins(x=0.2)
-    shrink(ax, numbers, 22, 2.5 * len(shown))
-    hidden = f" (top {len(shown)} of {len(gains):,} variables)" if len(shown) < len(gains) else ""
-    return finish(ax, "gain in log-likelihood" + hidden, "", entries)
+    ax.margins(x=0.28)
+    shrink(ax, numbers, 16, 2.5 * len(shown))
+    title = "gain in log-likelihood"
+    if len(shown) < len(used):
+        title += f" (top {len(shown)} of {len(gains):,} variables)"
+    elif len(shown) < len(gains):
+        title += f" (none in {len(gains) - len(shown):,} of {len(gains):,} variables)"
+    return finish(ax, (title, ""), entries)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
@@ -17,6 +19,8 @@ from repad.plots._series import pick, pick_actions, styles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DASHES = ("-", "--", ":", "-.")
 
 
 def choice_probabilities(
@@ -38,7 +42,8 @@ def choice_probabilities(
         What `Model.fit` returned.
     x
         An x column, the time column under a horizon, or ``"partition"``. The default is the first
-        of these that the model has, but ``"partition"`` for several actions in several partitions.
+        of these that the model has, but ``"partition"`` for more than eight partitions, or for
+        several actions in several partitions.
     action
         One action or a list. The default is the second of two, or all of more.
     partition
@@ -59,7 +64,7 @@ def choice_probabilities(
     partitions = pick("partition", partition, labels, range(len(labels)))
     actions = pick_actions(action, estimate.actions)
     names = [*space.levels, *([] if space.times is None else [space.time]), PARTITION]
-    crowded = len(partitions) > 1 and len(actions) > 1
+    crowded = len(partitions) > (8 if len(actions) == 1 else 1)
     x = names[pick("x", None if x is None else [x], names, [-1 if crowded else 0])[0]]
 
     values, counts = _count(estimate, x)
@@ -72,10 +77,14 @@ def choice_probabilities(
     series, entries = styles(groups, {a: f"{choice} = {estimate.actions[a]}" for a in actions})
 
     curves = is_numeric(values)
-    ax = open_axes(ax) if curves else open_rows(ax, values.tolist(), len(series))
+    ax = open_axes(ax) if curves else open_rows(ax, list(pd.Index(values).astype(str)), len(series))
     places = values.astype(np.float64) if curves else np.arange(len(values), dtype=np.float64)
     bins = _bins(places, max_points if curves else len(places))
     points = {p: _pool(places, counts[:, :, p], bins) for p in groups}
+    dashes = {}
+    if curves and len(groups) > 1 and len(actions) > 1:
+        for a, dash, (_, style) in zip(actions, cycle(_DASHES), entries[len(groups) :]):
+            dashes[a] = style["ls"] = dash
     most = max(rows.max(initial=1) for _, rows, _ in points.values())
     for i, ((p, a), style) in enumerate(series.items()):
         at, rows, (observed, fitted) = points[p]
@@ -83,7 +92,9 @@ def choice_probabilities(
         if curves:
             ax.scatter(at, observed[:, a], **dots)
             lone = "_" if len(at) == 1 else ""
-            ax.plot(at, fitted[:, a], color=style["color"], marker=lone, markersize=12)
+            ax.plot(
+                at, fitted[:, a], color=style["color"], ls=dashes.get(a, "-"), marker=lone, ms=12
+            )
         else:
             at = at + dodge(i, len(series))
             ax.scatter(observed[:, a], at, **dots)
@@ -96,10 +107,9 @@ def choice_probabilities(
         ("observed", {"color": GREY, "marker": "o", "ls": "", "alpha": 0.65, "mew": 0}),
     ]
     title = "probability" if len(actions) > 1 else f"P({choice} = {estimate.actions[actions[0]]})"
-    title += (
-        f" in {groups[partitions[0]]}" if x != PARTITION and len(groups) < 2 <= len(labels) else ""
-    )
-    return finish(ax, *((x, title) if curves else (title, x)), key + entries)
+    if x != PARTITION and len(partitions) == 1 < len(labels):
+        title += f" in {groups[partitions[0]]}"
+    return finish(ax, (x, title) if curves else (title, x), key + entries)
 
 
 def _count(estimate: Estimate, x: Hashable) -> tuple[NDArray[Any], Floats]:
@@ -122,9 +132,9 @@ def _bins(places: Floats, most: int) -> NDArray[np.intp]:
 
 def _pool(places: Floats, counts: Floats, bins: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
     """The mean place, the rows, and the observed and fitted shares of each bin that has rows."""
-    pooled = np.zeros((2, bins.max(initial=0) + 1, counts.shape[2]))
-    np.add.at(pooled, (slice(None), bins), counts)
+    starts = np.flatnonzero(np.diff(bins, prepend=-1))
+    pooled = np.add.reduceat(counts, starts, axis=1)
     rows = pooled[0].sum(axis=1)
-    sums = np.bincount(bins, places * counts[0].sum(axis=1), len(rows))
+    sums = np.add.reduceat(places * counts[0].sum(axis=1), starts)
     seen = rows > 0
     return sums[seen] / rows[seen], rows[seen], pooled[:, seen] / rows[seen, None]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from repad._checks import suggest
-from repad.plots._canvas import GREY, Entry
+from repad.plots._canvas import GREY, Entry, require_matplotlib
 
 _MARKERS = "os^DvPX*<>"
 
@@ -45,6 +45,7 @@ def styles(
     Partitions take the colours if there are several, and actions then differ by marker alone.
     A partition has the same colour in every plot. All partitions together, number -1, are grey.
     """
+    require_matplotlib()
     several = len(partitions) > 1
     markers = {a: _MARKERS[i % len(_MARKERS)] for i, a in enumerate(actions)}
     colours = {p: GREY if p < 0 else colour(p) for p in partitions}

@@ -18,12 +18,17 @@ class Shrink(Artist):
     def __init__(self, texts: Sequence[Text], width: float, height: float) -> None:
         super().__init__()
         self._texts, self._ems = texts, (width, height)
-        self._sizes = [float(text.get_fontsize()) for text in texts]
+        self._wanted = [float(text.get_fontsize()) for text in texts]
+        self._given = list(self._wanted)
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
         assert self.axes is not None
-        points = self.axes.bbox.size * 72 / self.axes.figure.dpi
-        largest = max(1.0, min(points / self._ems))
-        for text, size in zip(self._texts, self._sizes, strict=True):
-            text.set_fontsize(min(size, largest))
+        box, (width, height) = self.axes.bbox, self._ems
+        pixels = min(box.width / width, box.height / height)
+        largest = max(1.0, pixels * 72 / self.axes.figure.dpi)
+        for i, text in enumerate(self._texts):
+            if text.get_fontsize() != self._given[i]:  # the user has changed it since
+                self._wanted[i] = float(text.get_fontsize())
+            self._given[i] = min(self._wanted[i], largest)
+            text.set_fontsize(self._given[i])

@@ -4,14 +4,15 @@ import re
 from typing import Any
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-LINE_HEIGHT = 1.25
+LINE_HEIGHT = 1.32
 """In ems, that is, in multiples of the font size."""
 
 
 def wrap(text: Any, width: int) -> str:
     """Break after spaces and underscores, or anywhere in a word of over `width` characters."""
+    pieces = rf"(?:[≤>] )?[^ _]{{1,{width}}}[ _]?|[ _]"  # a comparison stays with its number
     lines = [""]
-    for piece in re.findall(rf"[^ _]{{1,{width}}}[ _]?|[ _]", str(text).replace("\n", " ")):
+    for piece in re.findall(pieces, str(text).replace("\n", " ")):
         if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
             lines.append("")
         lines[-1] += piece

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from repad._model.result import Result
 from repad._partition.base import PartitionEstimator
 from repad._partition.partition import Partition
-from repad.plots._canvas import WIDTH, open_axes, require_matplotlib, shrink
+from repad.plots._canvas import WIDTH, open_axes, points, require_matplotlib, shrink
 from repad.plots._series import colour
 from repad.plots._text import LITERAL, font_size, measure
 from repad.plots._tree_layout import ELBOW, branches, extent, outline
@@ -38,12 +38,13 @@ def tree(source: PartitionEstimator | Partition | Result, *, ax: Axes | None = N
     chip = measure(f"partition {partition.n_partitions - 1}") + 1
     margin = 2.5 + chip + max(map(measure, notes))
 
-    room = (WIDTH * 72, 9 * 72) if ax is None else open_axes(ax).bbox.size * 72 / ax.figure.dpi
+    room = (WIDTH * 72, 9 * 72) if ax is None else points(open_axes(ax))
 
     def largest_font(size_in_ems: tuple[float, float]) -> float:
-        return min(0.85 * size, room[0] / (size_in_ems[0] + margin), room[1] / size_in_ems[1])
+        return min(0.8 * size, room[0] / (size_in_ems[0] + margin), room[1] / size_in_ems[1])
 
-    layouts = branches(partition._tree), outline(partition._tree)
+    splits = partition._tree
+    layouts = branches(splits, 36), branches(splits, 24), outline(splits, 80), outline(splits, 40)
     boxes = max(layouts, key=lambda layout: largest_font(extent(layout)))
     right, height = extent(boxes)
     width = right + margin

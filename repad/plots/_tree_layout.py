@@ -25,9 +25,9 @@ class Box:
         self.height = count_lines(self.text) * LINE_HEIGHT + 0.95
 
 
-def branches(tree: Tree) -> list[Box]:
+def branches(tree: Tree, characters: int) -> list[Box]:
     """Children stand to the right of their parent: a row a leaf, but wide if the tree is deep."""
-    boxes = _boxes(tree, 24)
+    boxes = _boxes(tree, characters)
     bands = [box.height for box in boxes]
     for node, _ in reversed(tree):
         bands[node] = max(bands[node], sum(bands[child] for child in boxes[node].children))
@@ -44,9 +44,9 @@ def branches(tree: Tree) -> list[Box]:
     return boxes
 
 
-def outline(tree: Tree) -> list[Box]:
+def outline(tree: Tree, characters: int) -> list[Box]:
     """Children are indented under their parent: a row a node, and narrow at any depth."""
-    boxes = _boxes(tree, 64)
+    boxes = _boxes(tree, characters)
     stack, top = [boxes[0]], 0.0
     while stack:
         box = stack.pop()
@@ -62,7 +62,7 @@ def extent(boxes: list[Box]) -> tuple[float, float]:
 
 
 def _boxes(tree: Tree, characters: int) -> list[Box]:
-    """By node number."""
+    """By node number, with lines of at most this many characters."""
     boxes = [Box("all rows")]
     for node, split in tree:
         boxes[node].children = [len(boxes), len(boxes) + 1]
@@ -72,7 +72,8 @@ def _boxes(tree: Tree, characters: int) -> list[Box]:
 
 def _condition(split: Split, left: bool) -> str:
     if not isinstance(split, Subset):
-        return side_text(split, left).replace(f"{split.variable} <= ", f"{split.variable} ≤ ", 1)
+        text = side_text(split, left).replace(f"{split.variable} <= ", f"{split.variable} ≤ ", 1)
+        return text[1:-1] if text.endswith(" or missing)") else text
     levels = split.left if left else split.right
     if len(levels) <= _MOST_LEVELS:
         return side_text(split, left)
