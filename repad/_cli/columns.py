@@ -88,7 +88,8 @@ def _reject_misspelt_levels(cells: Cells) -> None:
     spellings: dict[str, str] = {}
     for text in cells.texts:
         if text not in MISSING and (first := spellings.setdefault(level_key(text), text)) != text:
+            rare, usual = sorted([text, first], key=lambda spelling: cells.count([spelling]))
             raise ValueError(
-                f"{cells.describe(text)}, and {first!r} elsewhere. Spell them alike, or pass "
+                f"{cells.describe(rare)}, and {usual!r} elsewhere. Spell them alike, or pass "
                 f"--categorical {cells.name!r} if they are different levels."
             )

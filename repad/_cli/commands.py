@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-import repad
 from repad._cli import columns
 from repad._cli.cells import BLANK, MISSING
 from repad._cli.files import formats
@@ -15,6 +14,8 @@ from repad._cli.messages import note, rows_located
 from repad._cli.names import expand, find, matches, tidy
 from repad._cli.outputs import check_paths, staged
 from repad._data.panel import Panel
+from repad._partition.cv import RePaDCV
+from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
 
 
@@ -25,7 +26,7 @@ def learn(args: Namespace) -> str:
         source = _read(args, [args.agent, args.time, args.choice])
         with rows_located(source.locate):
             data, panel = _make_panel(source, args)
-            partition = _fit(panel, args)
+            partition = _estimator(args).fit(panel).partition_
         labels = pd.Series(partition.apply(data), name=args.column)
         write(source, labels, output)
         if rules is not None:
@@ -87,26 +88,18 @@ def _make_panel(source: Source, args: Namespace) -> tuple[dict[str, pd.Series], 
         time_step=int(args.time_step) if (args.time_step or "").isdecimal() else args.time_step,
         missing="drop" if args.drop_missing else "raise",
     )
-    if (
-        isinstance(panel.time_step, int)
-        and not args.time_step
-        and panel.n_gaps > panel.n_transitions
-    ):
+    if isinstance(panel.time_step, int) and panel.n_gaps > panel.n_transitions:
         note(
             f"Most successive rows are not one step ({panel.time_step}) apart in {time!r}, so they "
-            "make no transition. If those numbers are a spreadsheet's dates, save them as dates."
+            "make no transition. If those numbers stand for dates, save them as dates."
         )
     return data, panel
 
 
-def _fit(panel: Panel, args: Namespace) -> Partition:
+def _estimator(args: Namespace) -> RePaD | RePaDCV:
     if args.max_partitions is None:
-        return (
-            repad.RePaDCV(finite_horizon=args.finite_horizon, random_state=0).fit(panel).partition_
-        )
-    return (
-        repad.RePaD(args.max_partitions, finite_horizon=args.finite_horizon).fit(panel).partition_
-    )
+        return RePaDCV(finite_horizon=args.finite_horizon, random_state=0)
+    return RePaD(args.max_partitions, finite_horizon=args.finite_horizon)
 
 
 def _report(partition: Partition, labels: pd.Series) -> str:

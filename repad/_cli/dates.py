@@ -18,6 +18,7 @@ _BY_ORDER = {
 _TIME_OF_DAY = r"[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$"
 _PERIODS_A_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
 _PACKED = {"%Y%m": (1800_01, 2200_12), "%Y%m%d": (1800_01_01, 2200_12_31)}
+_SERIAL_ORIGIN, _SERIALS = "1899-12-30", (10_000, 100_000)  # a spreadsheet's count of days
 
 
 def read_dates(cells: Cells, order: str | None) -> pd.Series:
@@ -52,14 +53,23 @@ def read_dates(cells: Cells, order: str | None) -> pd.Series:
 
 
 def unpack_dates(numbers: pd.Series) -> pd.Series:
-    """Read 202401 and 20240131 as dates if the whole column fits, since 202413 never comes."""
-    for form, (low, high) in _PACKED.items():
-        if numbers.notna().all() and (numbers.between(low, high) & (numbers % 1 == 0)).all():
-            dates = pd.to_datetime(
-                numbers.astype("int64").astype(str), format=form, errors="coerce"
-            )
-            if dates.notna().all():
-                return dates
+    """Dates where the whole column is like 202401, or 20240131, or months as serial numbers.
+
+    As plain numbers, these would have gaps wherever a year or a long month ends.
+    """
+    if numbers.isna().any() or not numbers.between(_SERIALS[0], _PACKED["%Y%m%d"][1]).all():
+        return numbers
+    whole = numbers.astype("int64")
+    if (whole != numbers).any():
+        return numbers
+    for form, limits in _PACKED.items():
+        if whole.between(*limits).all():
+            dates = pd.to_datetime(whole.astype(str), format=form, errors="coerce")
+            return dates if dates.notna().all() else numbers
+    if whole.between(*_SERIALS).all():
+        dates = pd.to_datetime(whole, unit="D", origin=_SERIAL_ORIGIN)
+        if dates.dt.is_month_end.all() or dates.dt.day.nunique() == 1:
+            return dates
     return numbers
 
 

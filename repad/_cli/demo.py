@@ -2,13 +2,15 @@
 
 import pandas as pd
 
-import repad
+from repad import datasets
+from repad._model.result import Result
+from repad._partition.estimator import RePaD
 
 
 def demo() -> str:
-    simulation = repad.datasets.bus(case=3)
+    simulation = datasets.bus(case=3)
     panel, model = simulation.panel, simulation.model
-    tree = repad.RePaD(max_partitions=4).fit(panel)
+    tree = RePaD(max_partitions=4).fit(panel)
     with_q, without_q = model.fit(panel, partition=tree), model.fit(panel)
 
     # A learned partition is compared with the true one that most of its rows are in.
@@ -32,5 +34,5 @@ def demo() -> str:
     )
 
 
-def _cell(result: "repad.Result", name: str) -> str:
+def _cell(result: Result, name: str) -> str:
     return f"{result.params[name]:.3f} ({result.std_errors[name]:.3f})"

@@ -64,8 +64,14 @@ def test_monthly_rows_have_no_gaps(repad_cli, learn, shoppers, form, flags):
     assert "560 transitions, 0 gaps" in repad_cli(learn, "in.csv --output out.csv", flags).out
 
 
-def test_serial_numbers_for_months_draw_a_note(repad_cli, learn, shoppers):
-    serials = (pd.date_range("2021-01-01", periods=15, freq="MS") - pd.Timestamp("1899-12-30")).days
+@pytest.mark.parametrize(
+    ("freq", "known"),
+    [("MS", True), (pd.offsets.MonthEnd(), True), (pd.offsets.BMonthEnd(), False)],
+)
+def test_serial_numbers_for_months(repad_cli, learn, shoppers, freq, known):
+    serials = (pd.date_range("2021-01-01", periods=15, freq=freq) - pd.Timestamp("1899-12-30")).days
     shoppers["date"] = serials[pd.factorize(shoppers.date, sort=True)[0]]
     shoppers.to_csv("in.csv", index=False)
-    assert "save them as dates" in repad_cli(learn, "in.csv --output out.csv").err
+    outcome = repad_cli(learn, "in.csv --output out.csv")
+    assert ("560 transitions" in outcome.out) == known
+    assert ("save them as dates" in outcome.err) != known
