@@ -102,29 +102,25 @@ class Design:
 
     def _draw_histories(self, rng: np.random.Generator) -> tuple[NDArray[np.int64], ...]:
         """The agent, period, choice, region and level of each row, by agent and then period."""
-        shape = self.size.n_periods, self.size.n_agents
-        choices, regions, levels = np.zeros((3, *shape), dtype=np.int64)
-        present = np.zeros(shape, dtype=bool)
         exits = self.next_level[1] is None
         next_level = np.array(
             [np.broadcast_to(to, self._shape) for to in self.next_level if to is not None]
         )
-        boundaries = self.moves.cumsum(axis=1)[:, :-1]
+        boundaries = self.moves.cumsum(axis=1)[:, :-1].T.copy()
         agent = np.arange(self.size.n_agents)
         region, level = rng.integers(len(self.regions), size=len(agent)), np.zeros_like(agent)
-        for period, probabilities in enumerate(self._probabilities):
-            choice = (rng.random(len(agent)) < probabilities[region, level, 1]).astype(np.int64)
-            for history, now in ((choices, choice), (regions, region), (levels, level)):
-                history[period, agent] = now
-            present[period, agent] = True
+        rows = []
+        for period, probabilities in enumerate(self._probabilities[..., 1]):
+            choice = (rng.random(len(agent)) < probabilities[region, level]).astype(np.int64)
+            rows.append((agent, np.full(len(agent), period), choice, region, level))
             if exits:
-                agent, choice, region, level = (
-                    one[choice == 0] for one in (agent, choice, region, level)
-                )
+                stay = np.flatnonzero(choice == 0)
+                agent, choice, region, level = agent[stay], choice[stay], region[stay], level[stay]
             level = next_level[choice, region, level]
-            region = (rng.random((len(agent), 1)) >= boundaries[region]).sum(axis=1)
-        agents, periods = np.nonzero(present.T)
-        return agents, periods, *(one[periods, agents] for one in (choices, regions, levels))
+            region = (rng.random(len(agent)) >= boundaries.take(region, axis=1)).sum(axis=0)
+        columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return tuple(column.take(order) for column in columns)
 
 
 def draw_q(
@@ -135,8 +131,8 @@ def draw_q(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The relevant variables, uniform within each row's region, and then the irrelevant."""
-    low, high = regions.low, regions.high
-    relevant = rng.integers(low[region].T, high[region].T, dtype=np.int8)
+    low, high = (bound.T.take(region, axis=1) for bound in (regions.low, regions.high))
+    relevant = rng.integers(low, high, dtype=np.int8)
     fixed = rng.integers(N_VALUES, size=(size.n_persistent, size.n_agents), dtype=np.int8)
     n_fresh = size.n_irrelevant - size.n_persistent
     fresh = rng.integers(N_VALUES, size=(n_fresh, len(agent)), dtype=np.int8)
