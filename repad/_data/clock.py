@@ -104,7 +104,7 @@ def measure(
         step = check_integer("time_step", time_step, 1)
     start = int(ticks.min())
     if isinstance(times.dtype, pd.PeriodDtype):
-        return ticks, step, Clock(f"{step} x {times.array.freq.name}", None, start // step)
+        return ticks, step, Clock(f"{step} x {times.dtype}", None, start // step)
     return ticks, step, Clock(step, start, start // step)
 
 

@@ -1,5 +1,6 @@
 """Check a table and turn it into a coded panel."""
 
+import math
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -135,8 +136,15 @@ def _reject_missing(column: pd.Series, fix: str) -> None:
         _reject_infinite(column)
 
 
+def _is_infinite(values: pd.Series | pd.Index) -> NDArray[np.bool_]:
+    array = np.asarray(values)
+    if array.dtype.kind == "f":
+        return np.isinf(array)
+    return np.array([isinstance(value, float) and math.isinf(value) for value in array], dtype=bool)
+
+
 def _reject_infinite(column: pd.Series) -> None:
-    infinite = column.isin([np.inf, -np.inf]).to_numpy(dtype=bool)
+    infinite = _is_infinite(column)
     if infinite.any():
         raise ValueError(
             f"Column {column.name!r} is infinite in {describe_rows(infinite)}. "
@@ -168,7 +176,7 @@ def _read_state(
     codes, levels = factorize(column)
     if not drop_missing and codes.min() < 0:
         _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
-    if levels.dtype.kind not in "iub" and levels.isin([np.inf, -np.inf]).any():
+    if levels.dtype.kind in "fO" and _is_infinite(levels).any():
         _reject_infinite(column)
     return codes[order], levels
 

@@ -24,6 +24,10 @@ _DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "paper": {"joint": (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 100.0), "predictive": (0.0, 1.0, 5.0)},
 }
 
+# The held-out log-likelihood that each further partition, and merging, must gain. A useless
+# partition gains c with a probability under exp(-c), by Markov's inequality for likelihood ratios.
+_PARTITION_COST = 3.0
+
 
 class RePaDCV(PartitionEstimator):
     """Learn a partition of q, choosing its size and settings by cross-validation.
@@ -43,9 +47,8 @@ class RePaDCV(PartitionEstimator):
     cv
         The number of folds, which go by agent or market, or a Panel to validate on.
     scoring
-        ``"likelihood"`` is the held-out log-likelihood of choices and of moves in x. It takes
-        the smallest partition within one standard error of the best. ``"paper"`` takes the
-        highest of the paper's scores.
+        ``"likelihood"`` is the held-out log-likelihood of choices and of moves in x, in which
+        each further partition must gain 3. ``"paper"`` takes the highest of the paper's scores.
     random_state
         Seeds the folds.
     n_jobs
@@ -201,8 +204,10 @@ class RePaDCV(PartitionEstimator):
         error = np.zeros(len(score))
         if units.shape[1] > 1:
             error = gaps.std(axis=1, ddof=1) * np.sqrt(units.shape[1])
-        close = score >= score.max() - (0 if paper else error)
-        chosen = int(np.lexsort((-score, results["merge"], results["n_partitions"], ~close))[0])
+        cost = (
+            0 if paper else _PARTITION_COST * (results["n_partitions"] + results["merge"]) / n_rows
+        )
+        chosen = int(np.lexsort((results["n_partitions"], cost - score))[0])
         results["score"], results["std_error"] = score, error
         results["chosen"] = results.index == chosen
         return chosen

@@ -1,17 +1,16 @@
-"""How well the counts of a training panel predict another panel, under any grouping of leaves."""
+"""The paper's validation score: its objective on held-out rows, with training frequencies."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data.coded import joint_codes, representatives
+from repad._data.coded import joint_codes
 from repad._partition.counts import Codes, transition_weight
 from repad._partition.tally import Tally, Term, terms
 
 Floats = NDArray[np.float64]
 
-PRIOR_WEIGHT = 2.0
 _DENSE_KEYS = 2**18
 
 
@@ -33,7 +32,7 @@ class PaperScore:
         self.choices, self.moves = terms(train, held)
         self.smoothing, self.lambda_rel = smoothing, lambda_rel
         self.n_train = len(train.choices["n"]), len(train.moves["n"])
-        self.n_actions = len(np.unique(self.choices.value))
+        self.n_actions = len(np.union1d(train.choices["choice"], held.choices["choice"]))
         self.n_x = len(np.union1d(train.choices["x"], held.choices["x"]))
 
         choices, moves = terms(held)
@@ -65,51 +64,6 @@ class PaperScore:
         seen = _totals(train, term.outcome, label, *more)[start:] + self.smoothing
         total = _totals(train, term.given, label)[start:] + self.smoothing * n_outcomes
         return float(term.n[start:] @ np.log(seen / total)) if seen.all() else -np.inf
-
-
-class Yardstick:
-    """Held-out log P(d | x, pi) + log P(x' | x, pi, d), which is comparable across criteria.
-
-    Each cell's frequencies are shrunk toward those of its x over all partitions. `entries` and
-    `batches` give, for choices and for transitions, each held-out row's entry and batch.
-    """
-
-    def __init__(
-        self,
-        train: Tally,
-        held: Tally,
-        entries: tuple[Codes, Codes],
-        batches: tuple[Codes, Codes],
-        n_batches: int,
-    ) -> None:
-        starts = len(train.choices["n"]), len(train.moves["n"])
-        parts = zip(terms(train, held.recode_like(train)), starts, entries, batches, strict=True)
-        self.parts = [_Shrunk(*part, n_batches) for part in parts]
-
-    def __call__(self, labels: Codes) -> Floats:
-        """The log-likelihood of each batch under the partition that `labels[leaf]` defines."""
-        return self.parts[0](labels) + self.parts[1](labels)
-
-
-class _Shrunk:
-    """One term of the yardstick."""
-
-    def __init__(self, term: Term, start: int, entry: Codes, batch: Codes, n_batches: int) -> None:
-        cell = joint_codes(term.outcome, term.leaf)
-        rows = representatives(cell)
-        self.given, self.outcome, self.leaf = term.given[rows], term.outcome[rows], term.leaf[rows]
-        self.train = np.bincount(cell, _head(term.n, start))
-        self.cell, self.batch, self.n_batches = cell[start:][entry], batch, n_batches
-        n_values = max(1, len(np.unique(term.value)))
-        self.pooled = (_totals(self.train, self.outcome) + 1 / n_values) / (
-            _totals(self.train, self.given) + 1
-        )
-
-    def __call__(self, labels: Codes) -> Floats:
-        label = labels[self.leaf]
-        seen = _totals(self.train, self.outcome, label) + PRIOR_WEIGHT * self.pooled
-        total = _totals(self.train, self.given, label) + PRIOR_WEIGHT
-        return np.bincount(self.batch, np.log(seen / total)[self.cell], self.n_batches)
 
 
 def _head(n: NDArray[np.int64], start: int) -> Floats:

@@ -94,8 +94,8 @@ class Term:
     """The state, or for transitions the (state, choice, rivals' choices)."""
     outcome: Codes
     """(given, choice), or (given, next state)."""
-    value: Codes
-    """The choice, or the next x."""
+    features: list[Codes]
+    """What outcomes share across x: the choice, or by action the step and the level of next x."""
     leaf: Codes
     n: NDArray[np.int64]
     arrival: Codes | None = None
@@ -107,14 +107,16 @@ def terms(*tallies: Tally) -> tuple[Term, Term]:
     choices = _stack([tally.choices for tally in tallies])
     state = joint_codes(choices["x"], choices["period"])
     outcome = joint_codes(state, choices["choice"])
-    first = Term(state, outcome, choices["choice"], choices["leaf"], choices["n"])
+    first = Term(state, outcome, [choices["choice"]], choices["leaf"], choices["n"])
 
     moves = _stack([tally.moves for tally in tallies])
     given = joint_codes(moves["x"], moves["period"], moves["choice"], *moves["rivals"].T)
     arrival = joint_codes(moves["next_x"], moves["period"])
     outcome = joint_codes(given, arrival)
+    step = moves["next_x"] - moves["x"] + moves["x"].max(initial=0)
+    features = [joint_codes(moves["choice"], move) for move in (step, moves["next_x"])]
     return first, Term(
-        given, outcome, moves["next_x"], moves["leaf"], moves["n"], arrival, moves["next_leaf"]
+        given, outcome, features, moves["leaf"], moves["n"], arrival, moves["next_leaf"]
     )
 
 

@@ -11,9 +11,10 @@ from repad._data.coded import Coded
 from repad._partition.counts import BaseCells, Codes
 from repad._partition.grower import Growth, Settings, grow
 from repad._partition.merging import merges
-from repad._partition.scoring import PaperScore, Yardstick
+from repad._partition.scoring import PaperScore
 from repad._partition.splits import children, descend
 from repad._partition.tally import Tally
+from repad._partition.yardstick import Yardstick
 
 N_BATCHES = 256
 """Held-out agents are pooled into this many batches, whose spread gives standard errors."""
@@ -58,13 +59,8 @@ def score_fold(search: Search, task: tuple[int, Settings]) -> dict[Candidate, ND
         score = Yardstick(growth.tally, tally, entries, (batches, batches[base.origins]), N_BATCHES)
     else:
         score = PaperScore(growth.tally, tally, settings.lambda_rel, search.paper_smoothing)
-    known: dict[bytes, NDArray[np.float64]] = {}
-    scores = {}
-    for candidate, labels in _groupings(search, growth, settings):
-        if (key := labels.tobytes()) not in known:
-            known[key] = np.atleast_1d(score(labels))
-        scores[candidate] = known[key]
-    return scores
+    groupings = _groupings(search, growth, settings)
+    return {candidate: np.atleast_1d(score(labels)) for candidate, labels in groupings}
 
 
 def _groupings(

@@ -1,0 +1,1 @@
+"""Benchmarks: speed against peers, and statistical experiments."""
