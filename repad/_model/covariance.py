@@ -42,6 +42,11 @@ def invert(matrix: Floats, basis: Floats) -> Floats | None:
     return (directions / eigenvalues) @ directions.T
 
 
+def is_saddle(curvature: Floats) -> bool:
+    eigenvalues = np.linalg.eigvalsh(curvature)
+    return bool(eigenvalues[0] < -1e-6 * max(eigenvalues[-1], 1))
+
+
 def clustered(
     inverse: Floats, counts: Counts, slope: Slope, cells: Indices, group: NDArray[np.int32]
 ) -> Floats:
@@ -56,5 +61,5 @@ def clustered(
     column = np.searchsorted(counts.seen, place) * n_actions + action
     shape = (group.max() + 1, counts.rows.size)
     rows = csr_array((np.ones(len(group)), (group, column)), shape=shape)
-    influence = rows @ slope.scores.reshape(shape[1], -1) @ inverse
+    influence = rows @ slope.scores.reshape(shape[1], len(inverse)) @ inverse
     return influence.T @ influence * (n_groups / (n_groups - 1))

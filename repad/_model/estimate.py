@@ -12,12 +12,12 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, check_option, shortlist
 from repad._data.panel import Panel
 from repad._errors import ConvergenceWarning, IdentificationWarning, RepadWarning
-from repad._model.covariance import COVARIANCES, clustered, identify, invert
+from repad._model.covariance import COVARIANCES, clustered, identify, invert, is_saddle
 from repad._model.likelihood import Objective, PseudoLikelihood, gram
 from repad._model.optimize import MAX_ITERATIONS, Maximum, maximize
 from repad._model.problem import Problem
 from repad._model.sample import Sample
-from repad._model.smoothing import smoothed_probabilities
+from repad._model.smoothing import first_stage
 from repad._model.specification import Specification
 from repad._model.states import Floats, Indices, StateSpace
 from repad._model.utility import Utility
@@ -135,10 +135,12 @@ def estimate(
     if start is not None:
         warm = np.array([start.get(name, np.nan) for name in utility.names], dtype=np.float64)
         params = np.where(np.isfinite(warm), warm, params)
+    params = np.clip(params, lower, upper)
 
     full = problem.likelihood()
     objective: Objective = full
     if options.method == "nfxp":
+        params = _settle(full, utility, params, (lower, upper))
         found = maximize(full, params, (lower, upper), options.max_iterations)
         solved = found.point
     else:
@@ -156,8 +158,11 @@ def estimate(
         sizes = objective.sizes(point.params)
         unidentified, basis = identify(problem.counts, slope, sizes, free)
         status[unidentified] = NOT_IDENTIFIED
-        covariance = invert(objective.curvature(point, slope), basis)
-        if covariance is None:
+        curvature = objective.curvature(point, slope)
+        covariance = invert(curvature, basis)
+        # Non-linear utility can look flat at a saddle, as a * b does at zero.
+        flat = unidentified.any() and not utility.is_linear
+        if covariance is None or (flat and is_saddle(curvature[free][:, free])):
             failure = "it stopped at a point that is not a maximum"
         elif options.cov == "bhhh":
             covariance = invert(gram(slope.scores, problem.counts.rows), basis)
@@ -190,15 +195,27 @@ def estimate(
     )
 
 
+def _settle(
+    objective: Objective, utility: Utility, params: Floats, bounds: tuple[Floats, Floats]
+) -> Floats:
+    """Fit the linear parameters first, so that their zeros do not spoil the others' start."""
+    if utility.is_linear:
+        return params
+    lower, upper = (np.where(utility.nonlinear, params, bound) for bound in bounds)
+    return maximize(objective, params, (lower, upper)).point.params
+
+
 def _two_step(
     problem: Problem, params: Floats, bounds: tuple[Floats, Floats], options: Options
 ) -> tuple[Objective, Maximum]:
     """Maximise the pseudo-likelihood once (CCP), or until it reproduces its beliefs (NPL)."""
     counts, utility = problem.counts, problem.utility
-    probabilities = smoothed_probabilities(problem.sample.counts, utility.available, problem.space)
+    probabilities = first_stage(problem.sample.counts, utility, params, problem.space)
     evaluations = 0
     for rounds in range(1, options.max_iterations + 1):
         pseudo = PseudoLikelihood(counts, utility, problem.bellman, probabilities)
+        if rounds == 1:
+            params = _settle(pseudo, utility, params, bounds)
         found = maximize(pseudo, params, bounds, options.max_iterations)
         if options.method == "ccp" or found.failure:
             return pseudo, found

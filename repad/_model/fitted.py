@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from repad._checks import check_integer
+from repad._data.clock import measure, read_times
 from repad._data.panel import Panel, check_panel
-from repad._data.table import Table
+from repad._data.table import Table, describe_rows
 from repad._errors import ConvergenceError
 from repad._model.estimate import Estimate
 from repad._model.labels import number_labels, read_labels
@@ -98,22 +99,20 @@ class Fitted:
     def _locate(self, data: Any, partition: Any) -> tuple[Indices, Indices]:
         """The period and the state of each row, in the caller's order."""
         space = self._estimate.space
-        if not isinstance(data, Panel):
-            table = Table(data)
-            cells = space.locate({name: table.column(name) for name in space.levels}, table.n_rows)
+        rows = data if isinstance(data, Panel) else Table(data)
+        if isinstance(rows, Table):
+            cells = space.locate({name: rows.column(name) for name in space.levels}, rows.n_rows)
             rules = self._partition
-            has_q = rules is not None and all(name in table for name in rules.variables)
-            if partition is None and not has_q and PARTITION in table:
-                partition = table.column(PARTITION)
-            times = None if space.times is None else table.column(space.time).to_numpy()
+            has_q = rules is not None and all(name in rows for name in rules.variables)
+            if partition is None and not has_q and PARTITION in rows:
+                partition = rows.column(PARTITION)
         else:
-            coded = data._coded
-            if absent := [name for name in space.levels if name not in data.x]:
+            coded = rows._coded
+            if absent := [name for name in space.levels if name not in rows.x]:
                 raise ValueError(f"The model has the state {absent[0]!r}. Add it to the Panel's x.")
             used, x = np.unique(coded.x, return_inverse=True)
             cells = coded.in_own_order(space.locate(coded.x_table.iloc[used], len(used))[x])
-            times = None if space.times is None else self._panel_times(data)
-        period = np.zeros_like(cells) if times is None else self._periods(times)
+        period = np.zeros_like(cells) if space.horizon is None else self._periods(rows)
         return period, cells + self._labels(data, len(cells), partition)
 
     def _labels(self, data: Any, n_rows: int, partition: Any) -> Indices:
@@ -129,28 +128,39 @@ class Fitted:
             return number_labels(read_labels(partition, n_rows), values)
         return data._coded.in_own_order(number_labels(read_labels(partition, data), values))
 
-    def _panel_times(self, panel: Panel) -> Indices:
-        coded = panel._coded
-        if coded.clock.origin is None and not self._shares_dates(panel):
-            raise ValueError(
-                "Under a horizon, a Panel with dates must be the fitted one, or other rows of the "
-                "Panel that it was cut from. Or number the periods from 0 in the time column."
-            )
-        return coded.in_own_order(coded.clock.values(int(coded.period.max()) + 1)[coded.period])
-
-    def _shares_dates(self, panel: Panel) -> bool:
-        raise NotImplementedError
-
-    def _periods(self, times: Any) -> Indices:
-        space = self._estimate.space
+    def _periods(self, data: Panel | Table) -> Indices:
+        """Each row's period, counted from the earliest time of the fitted panel."""
+        space, step = self._estimate.space, self._setting.time_step
         assert space.times is not None
+        if isinstance(data, Table):
+            times, column = read_times(data.column(space.time))
+            if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+                stated = step if column.dtype.kind == "M" else int(str(step).split()[0])
+                rows = np.arange(len(times))
+                ticks, size, clock = measure(column, times, rows, rows[1:] < 0, stated)
+                times = self._count_from_start(ticks // size, clock.step)
+        else:
+            coded, clock = data._coded, data._coded.clock
+            period = coded.in_own_order(coded.period)
+            if clock.origin is None:
+                times = self._count_from_start(period + clock.first, clock.step)
+            else:
+                times = clock.origin + int(clock.step) * period
         period = pd.Index(space.times).get_indexer(times)
-        if period.min(initial=0) < 0:
+        if (period < 0).any():
             raise ValueError(
-                f"Column {space.time!r} holds {times[period < 0][0]}, but the model's periods are "
-                f"numbered {space.times[0]} to {space.times[-1]}."
+                f"Column {space.time!r} lies outside the model's {space.horizon} periods in "
+                f"{describe_rows(period < 0)}. They start at the fitted panel's earliest time."
             )
         return period
+
+    def _count_from_start(self, periods: Indices, step: int | str) -> Indices:
+        if step != self._setting.time_step:
+            raise ValueError(
+                f"These rows have the time step {step}, but the model was fitted with "
+                f"{self._setting.time_step}. Give them the same kind of time, and time_step."
+            )
+        return periods - self._setting.first_period
 
 
 def _index(data: Any) -> pd.Index | None:

@@ -4,11 +4,12 @@ With choice values v and probabilities p, the score of an action is dv less its 
 likelihoods differ in how v depends on the parameters. Arrays cover only the M states with data.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from repad._model.states import Floats
+from repad._model.states import Floats, Indices
 from repad._model.utility import Utility
 from repad._solver.bellman import Bellman, Policy
 
@@ -27,7 +28,7 @@ class Counts:
 
     def take(self, values: Floats) -> Floats:
         """From (T, S, ...) to (M, ...)."""
-        return values.reshape(self.shape[0] * self.shape[1], *values.shape[2:]).take(self.seen, 0)
+        return _take(values, self.seen)
 
     def spread(self, values: Floats) -> Floats:
         """From (M, A) to (T, S, A), with zeros elsewhere."""
@@ -92,7 +93,7 @@ class Logit:
         return slope.information
 
     def sizes(self, params: Floats) -> Floats:
-        return _largest(self._design)
+        return typical(self._design)
 
 
 class FullLikelihood:
@@ -130,8 +131,7 @@ class FullLikelihood:
         weights = self._bellman.adjoint(probabilities, residuals)[..., None] * probabilities
         reached = np.flatnonzero(weights @ np.ones(weights.shape[-1]))
         weight, p, values = (
-            array.reshape(-1, *array.shape[2:]).take(reached, 0)
-            for array in (weights, probabilities, slope.values)
+            _take(array, reached) for array in (weights, probabilities, slope.values)
         )
         curvature = slope.information - gram(centred(values, p), weight)
         if not self._utility.is_linear:
@@ -139,7 +139,7 @@ class FullLikelihood:
         return curvature
 
     def sizes(self, params: Floats) -> Floats:
-        return _largest(self._utility.jacobian(params))
+        return typical(self._utility.jacobian(params))
 
 
 class PseudoLikelihood:
@@ -158,7 +158,7 @@ class PseudoLikelihood:
 
     def improved(self, params: Floats) -> Floats:
         """The probabilities (T, S, A) of the best response to that expectation."""
-        return np.exp(_log_softmax(self._values(params)))
+        return np.exp(log_softmax(self._values(params)))
 
     def evaluate(self, params: Floats) -> Point:
         if self._linear:
@@ -180,7 +180,7 @@ class PseudoLikelihood:
         return slope.information - self._utility.curvature(point.params, weights)
 
     def sizes(self, params: Floats) -> Floats:
-        return _largest(self._utility.jacobian(params))
+        return typical(self._utility.jacobian(params))
 
     def _values(self, params: Floats) -> Floats:
         utility = self._utility.values(params)
@@ -204,11 +204,14 @@ def gram(scores: Floats, weights: Floats) -> Floats:
     return (flat.T * weights.ravel()) @ flat
 
 
+def _take(values: Floats, places: Indices) -> Floats:
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]).take(places, 0)
+
+
 def _with_future(bellman: Bellman, probabilities: Floats, jacobian: Floats) -> Floats:
     """The derivatives of the choice values, from those of utility."""
-    values = bellman.continuation(
-        probabilities, np.einsum("tsa,tsak->tsk", probabilities, jacobian)
-    )
+    flow = np.einsum("tsa,tsak->tsk", probabilities, jacobian)
+    values = bellman.continuation(probabilities, flow)
     values += jacobian
     return values
 
@@ -222,14 +225,16 @@ def _slope(counts: Counts, point: Point, seen_values: Floats, values: Floats) ->
 
 
 def _logit_point(counts: Counts, params: Floats, values: Floats) -> Point:
-    log_probabilities = _log_softmax(values)
+    log_probabilities = log_softmax(values)
     return Point(params, counts.log_likelihood(log_probabilities), log_probabilities)
 
 
-def _log_softmax(values: Floats) -> Floats:
+def log_softmax(values: Floats) -> Floats:
     shifted = values - values.max(axis=-1, keepdims=True)
     return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
 
 
-def _largest(design: Floats) -> Floats:
-    return np.abs(design).max(axis=tuple(range(design.ndim - 1)))
+def typical(values: Floats) -> Floats:
+    """The mean absolute value for each parameter, the last axis."""
+    n = math.prod(values.shape[:-1])
+    return np.full(n, 1 / n) @ np.abs(values).reshape(n, values.shape[-1])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._errors import ConvergenceError
-from repad._model.likelihood import Objective, Point, Slope
+from repad._model.likelihood import Objective, Point, Slope, typical
 from repad._model.states import Floats
 
 MAX_ITERATIONS = 200
@@ -34,15 +34,16 @@ def maximize(
     bounds: tuple[Floats, Floats] | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Maximum:
-    """Climb from `start` within `bounds`. Equal bounds fix a parameter."""
+    """Climb from `start`, which lies within `bounds`. Equal bounds fix a parameter."""
     lower, upper = bounds or (np.full(len(start), -np.inf), np.full(len(start), np.inf))
-    point = objective.evaluate(np.clip(start, lower, upper))
-    noise = 1e-9 * objective.sizes(point.params)
+    point = objective.evaluate(start)
+    noise = 1e-10 * objective.sizes(point.params)
     iterations, evaluations, failure, decrement = 0, 1, None, np.inf
+    stretch = 1.0
     while True:
         slope = objective.differentiate(point)
         at_lower, at_upper = point.params <= lower, point.params >= upper
-        free = np.abs(slope.scores).max(axis=(0, 1), initial=0) > noise
+        free = typical(slope.scores) > noise
         free &= ~(at_lower & (slope.gradient <= 0)) & ~(at_upper & (slope.gradient >= 0))
         step, _ = _direction(slope.information, slope.gradient, free, at_lower, at_upper)
         previous, decrement = decrement, float(step @ slope.gradient)
@@ -57,11 +58,15 @@ def maximize(
             curvature = objective.curvature(point, slope)
             exact, concave = _direction(curvature, slope.gradient, free, at_lower, at_upper)
             step = exact if concave else step
-        better, tries = _search(objective, point, slope, step, lower, upper)
+        better, tries = _search(objective, point, slope, stretch * step, lower, upper)
         evaluations += tries
         if better is None:
             failure = "no step raised the likelihood"
             break
+        # On the tail of a logit a Newton step gains more than the half of its slope that a
+        # parabola would, and covers only one unit of the way. Stretch the next one.
+        rise = (better.params - point.params) @ slope.gradient
+        stretch = 2.0 if better.value - point.value > 0.58 * rise > 0 else 1.0
         point, iterations = better, iterations + 1
     return Maximum(point, slope, iterations, evaluations, failure)
 

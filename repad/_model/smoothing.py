@@ -5,9 +5,10 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._model.likelihood import Counts, Logit
+from repad._model.likelihood import Counts, Logit, log_softmax
 from repad._model.optimize import maximize
 from repad._model.states import PARTITION, Floats, StateSpace, is_numeric
+from repad._model.utility import Utility
 
 PRIOR_ROWS = 10.0
 """How many rows the logit is worth in each state."""
@@ -33,9 +34,21 @@ def smoothed_probabilities(
     values[..., 1:] += (features @ params.reshape(-1, features.shape[1]).T).reshape(
         *counts.shape[:2], -1
     )
-    prior = np.exp(values - values.max(axis=-1, keepdims=True)) + 1e-12 * available
-    prior /= prior.sum(axis=-1, keepdims=True)
+    prior = np.exp(log_softmax(values)) + 1e-18 * available
     return (counts + PRIOR_ROWS * prior) / (totals + PRIOR_ROWS)
+
+
+def first_stage(counts: Floats, utility: Utility, params: Floats, space: StateSpace) -> Floats:
+    """Smoothed probabilities, with zeros where the terms of utility can rule an action out.
+
+    A positive probability there would hold at a finite value a parameter that is not identified.
+    """
+    jacobian, barred = utility.jacobian(params), np.where(utility.available, 0.0, -np.inf)
+    seen = Counts(counts)
+    static = maximize(Logit(seen, seen.take(jacobian), seen.take(barred)), np.zeros(len(params)))
+    possible = (counts > 0) | (log_softmax(jacobian @ static.point.params + barred) > np.log(1e-10))
+    probabilities = smoothed_probabilities(counts, utility.available, space) * possible
+    return probabilities / probabilities.sum(axis=-1, keepdims=True)
 
 
 def _features(space: StateSpace, seen: NDArray[np.bool_]) -> Floats:

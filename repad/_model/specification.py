@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -39,7 +39,7 @@ class Specification:
     horizon: int | None = None
     terminal: Any = ()
     transitions: Transitions | None = None
-    grid: Mapping[Hashable, Iterable[Any]] | None = None
+    grid: Mapping[Hashable, Collection[Any]] | None = None
     available: Mapping[Any, Term] | None = None
 
     def __post_init__(self) -> None:
@@ -170,7 +170,7 @@ def _mapping(name: str, given: Any) -> dict[Any, Any]:
     return dict(given or {})
 
 
-def _grid(name: Hashable, values: Any) -> Iterable[Any]:
+def _grid(name: Hashable, values: Any) -> Collection[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"The grid of {name!r} must list its values, as range(90) does.")
     return values if isinstance(values, range) else list(values)

@@ -1,7 +1,7 @@
 """The states of a model: every combination of the x grids and the partition labels."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from repad._checks import suggest
 from repad._data.panel import Panel
+from repad._data.table import factorize
 
 PARTITION = "partition"
 MAX_STATES = 2_000_000
@@ -38,7 +39,7 @@ class StateSpace:
         panel: Panel,
         n_partitions: int,
         horizon: int | None,
-        grid: Mapping[Hashable, Iterable[Any]],
+        grid: Mapping[Hashable, Collection[Any]],
     ) -> "StateSpace":
         """The values of x in `panel`, widened by `grid`."""
         roles, coded = panel._roles, panel._coded
@@ -50,6 +51,11 @@ class StateSpace:
             if name not in roles.x:
                 hint = suggest(name, roles.x) if roles.x else "The panel has no x."
                 raise ValueError(f"grid names {name!r}, which is not an x column. {hint}")
+            if len(grid[name]) > MAX_STATES:
+                raise ValueError(
+                    f"The grid of {name!r} is past the limit of {MAX_STATES:,} states. "
+                    "Use a coarser one."
+                )
         levels = {name: _levels(coded.x_table[name], grid.get(name, ())) for name in roles.x}
         sizes = {f"values of {name!r}": len(values) for name, values in levels.items()}
         sizes |= {"partitions": n_partitions, "periods": horizon or 1}
@@ -104,7 +110,7 @@ class StateSpace:
         cells = np.zeros(n_rows, dtype=np.intp)
         for name, levels in self.levels.items():
             values = np.asarray(x[name])
-            codes = pd.Index(levels).get_indexer(values)
+            codes = _positions(levels, values)
             if codes.min(initial=0) < 0:
                 raise ValueError(
                     f"Column {name!r} holds {values[codes < 0].tolist()[0]!r}, which is not a "
@@ -123,12 +129,20 @@ def is_numeric(values: NDArray[Any]) -> bool:
     return values.dtype.kind in "if"
 
 
+def _positions(levels: NDArray[Any], values: NDArray[Any]) -> Indices:
+    """Where each value is in the sorted `levels`, or -1."""
+    if not (is_numeric(levels) and is_numeric(values)):
+        return pd.Index(levels).get_indexer(values)
+    nearest = np.minimum(levels.searchsorted(values), len(levels) - 1)
+    return np.where(levels[nearest] == values, nearest, -1)
+
+
 def _levels(seen: pd.Series, extra: Iterable[Any]) -> NDArray[Any]:
-    levels = pd.Index([*dict.fromkeys([*seen.tolist(), *extra])])
-    values = levels.to_numpy()
-    numeric = pd.api.types.is_numeric_dtype(seen)
-    if levels.hasnans or levels.isin([np.inf, -np.inf]).any() or (numeric and values.dtype == "O"):
-        raise ValueError(f"The grid of {seen.name!r} must hold finite values like the column's.")
-    if values.dtype == "O":
-        return values[levels.factorize(sort=True)[0].argsort()]
-    return np.sort(values.astype(np.float64) if values.dtype.kind == "u" else values)
+    listed = [*seen.tolist(), *extra]
+    if not isinstance(listed[0], int | float):
+        codes, others = factorize(pd.Series(listed, name=seen.name))
+        if codes.min() >= 0:
+            return others.to_numpy()
+    elif (numbers := np.array(listed)).dtype.kind in "biuf" and np.isfinite(numbers).all():
+        return np.unique(numbers.astype(np.float64) if numbers.dtype.kind == "u" else numbers)
+    raise ValueError(f"The grid of {seen.name!r} must hold finite values like the column's.")

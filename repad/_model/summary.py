@@ -30,6 +30,9 @@ class Setting(NamedTuple):
     transitions: str
     agent: Hashable
     choice: Hashable
+    time_step: int | str
+    first_period: int
+    """The panel's earliest period, as its Clock counts."""
     label_values: list[Any] | None
     """What an array of labels held, if the fit was given one."""
 
@@ -47,6 +50,8 @@ class Setting(NamedTuple):
             transitions="given" if callable(law) else type(law).__name__,
             agent=roles.agent,
             choice=roles.choice,
+            time_step=panel.time_step,
+            first_period=panel._coded.clock.first,
             label_values=labelling.values,
         )
 
@@ -154,7 +159,7 @@ def summarize(
     first, *rest = map(html.escape, paragraphs)
     summary._html = (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(lead)}</b></p>'
-        f"<p>{first}</p>{table.html()}<p>{'<br>'.join(rest)}</p></div>"
+        f"<p>{first}</p>{table.html()}<p>{'<br/>'.join(rest)}</p></div>"
     )
     return summary
 

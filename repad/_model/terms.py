@@ -23,14 +23,16 @@ class States:
 
     def __init__(self, space: StateSpace, columns: Columns) -> None:
         self.space, self.columns = space, columns
-        self.labels = columns[PARTITION]
+        self._table: pd.DataFrame | None = None
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.columns[PARTITION])
 
     def table(self) -> pd.DataFrame:
         """A fresh table, which a user's function is free to change."""
-        return self.space.table(self.columns)
+        if self._table is None:
+            self._table = self.space.table(self.columns)
+        return self._table.copy()
 
     def evaluate(self, term: Term, what: str) -> Any:
         """What the term gives, unchecked. `what` names it in messages."""
@@ -76,7 +78,7 @@ class States:
 
     def _formula(self, text: str, what: str) -> Any:
         if text == PARTITION:
-            return self.labels[:, None] == np.arange(self.space.n_partitions)
+            return self.columns[PARTITION][:, None] == np.arange(self.space.n_partitions)
         if text in self.columns and self.columns[text].dtype.kind in "bif":
             return self.columns[text]
         node = _parse(text)

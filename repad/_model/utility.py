@@ -90,13 +90,13 @@ class Utility:
         """The parameters that each name in the specification expands to."""
         self.members: dict[str, tuple[str, int]] = {}
         """The family and the label of each parameter that belongs to one partition."""
-        self._nonlinear: list[tuple[int, Nonlinear]] = []
+        self._functions: list[tuple[int, Nonlinear]] = []
         terms = []
         start: dict[str, float] = {}
         for a, action in enumerate(parts):
             for part in parts[action]:
                 if isinstance(part, Nonlinear):
-                    self._nonlinear.append((a, part))
+                    self._functions.append((a, part))
                     start.update(part.start)
                     for name in part.start:
                         self._register(name, [name])
@@ -105,6 +105,7 @@ class Utility:
         self.names = list(dict.fromkeys(n for family in self.families.values() for n in family))
         self._index = {name: k for k, name in enumerate(self.names)}
         self.start = np.array([start.get(name, 0.0) for name in self.names], dtype=np.float64)
+        self.nonlinear = np.array([name in start for name in self.names], dtype=bool)
         if (size := len(states) * len(parts) * len(self.names)) > MAX_CELLS:
             raise ValueError(
                 f"States x actions x parameters come to {size:,}, past the limit of "
@@ -112,26 +113,27 @@ class Utility:
             )
         design = np.zeros((len(states), len(parts), len(self.names)))
         for a, name, columns in terms:
-            design[:, a, [self._index[n] for n in self.families[name]]] += columns
+            for member, column in zip(self.families[name], columns.T, strict=True):
+                design[:, a, self._index[member]] += column
         self._design = self._average(design)
         self._barred = np.where(self.available, 0.0, -np.inf)
 
     @property
     def is_linear(self) -> bool:
-        return not self._nonlinear
+        return not self._functions
 
     def values(self, params: Floats) -> Floats:
         """Utility, with -inf for an unavailable action. ValueError where it is undefined."""
-        values = self._design.reshape(self._barred.size, -1) @ params
+        values = self._design.reshape(self._barred.size, len(params)) @ params
         values = values.reshape(self._shape) + self._barred
-        for a, part in self._nonlinear:
+        for a, part in self._functions:
             values[:, :, a] += self._average(self._call(a, part, self._own(part, params)))
         return values
 
     def jacobian(self, params: Floats) -> Floats:
         """The derivatives of utility. Do not write into the result."""
         jacobian = self._design if self.is_linear else self._design.copy()
-        for a, part in self._nonlinear:
+        for a, part in self._functions:
             own = [self._index[name] for name in part.start]
             jacobian[:, :, a, own] += self._average(self._slopes(a, part, self._own(part, params)))
         return jacobian
@@ -139,7 +141,7 @@ class Utility:
     def curvature(self, params: Floats, weights: Floats) -> Floats:
         """The second derivatives (K, K) of `sum(weights * utility)`."""
         total = np.zeros((len(params), len(params)))
-        for a, part in self._nonlinear:
+        for a, part in self._functions:
 
             def gradient(at: dict[str, float], a: int = a, part: Nonlinear = part) -> Floats:
                 return np.tensordot(weights[:, :, a], self._average(self._slopes(a, part, at)))
