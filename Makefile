@@ -4,6 +4,10 @@ BIN = .venv/bin
 CYTHON = $(shell find repad -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch]) repad/include/repad_api.h
 
+# Compiling every installed module is most of pip's time, so bytecode is cached on first use.
+INSTALL = $(BIN)/pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 
 demo: build/installed
@@ -30,9 +34,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 build/installed: $(COMPILED) $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 build/installed-dev: $(COMPILED) $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	touch build/installed $@
