@@ -72,7 +72,7 @@ def _plain(level: Any) -> Level:
 
 def _read_numbers(column: pd.Series) -> Numbers:
     if isinstance(column.dtype, np.dtype):
-        values = np.asarray(column.array)
+        values = np.require(np.asarray(column.array), requirements="A")
         if values.dtype.kind in "iu":
             return Numbers(values, _integer_bounds(values, column))
     else:
