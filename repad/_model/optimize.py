@@ -75,21 +75,30 @@ def _direction(
     curvature: Floats, gradient: Floats, free: Mask, at_lower: Mask, at_upper: Mask
 ) -> tuple[Floats, bool]:
     """The Newton step of the free parameters, and whether the curvature is that of a maximum."""
-    step = np.zeros(len(gradient))
     while free.any():
-        block = curvature[free][:, free]
-        scale = np.sqrt(np.maximum(np.abs(block.diagonal()), 1e-200))
-        eigenvalues, vectors = np.linalg.eigh(block / scale / scale[:, None])
-        along = (gradient[free] / scale) @ vectors
-        # Along a flat direction the gradient is rounding error too, unless a wild start has
-        # driven the probability of some observed choice to zero.
-        along[(eigenvalues < FLAT) & (np.abs(along) < 1e-5)] = 0
-        step[free] = vectors @ (along / np.maximum(eigenvalues, FLAT)) / scale
+        step, chosen = np.zeros(len(gradient)), np.flatnonzero(free)
+        step[chosen], concave = _solve(curvature.take(chosen, 0).take(chosen, 1), gradient[chosen])
         blocked = (at_lower & (step < 0)) | (at_upper & (step > 0))
         if not blocked.any():
-            return step, bool(eigenvalues[0] > -100 * FLAT)
-        free, step = free & ~blocked, np.zeros(len(gradient))
-    return step, True
+            return step, concave
+        free = free & ~blocked
+    return np.zeros(len(gradient)), True
+
+
+def _solve(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
+    from scipy.linalg.lapack import dposv
+
+    factor, step, failed = dposv(curvature, gradient)
+    if not failed and (factor.diagonal() ** 2 > 1e-8 * curvature.diagonal() + 1e-200).all():
+        return step, True
+    scale = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e-200))
+    eigenvalues, vectors = np.linalg.eigh(curvature / scale / scale[:, None])
+    along = (gradient / scale) @ vectors
+    # Along a flat direction the gradient is rounding error too, unless a wild start has driven
+    # the probability of some observed choice to zero.
+    along[(eigenvalues < FLAT) & (np.abs(along) < 1e-5)] = 0
+    step = vectors @ (along / np.maximum(eigenvalues, FLAT)) / scale
+    return step, bool(eigenvalues[0] > -100 * FLAT)
 
 
 def _search(

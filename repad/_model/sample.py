@@ -1,5 +1,6 @@
 """A panel reduced to counts by state and action, which is all that the likelihood needs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -99,4 +100,6 @@ def tabulate(
 
 def tally(cells: Indices, shape: tuple[int, ...], weights: Floats | None = None) -> Floats:
     """How much falls in each flat cell of an array of this shape."""
-    return np.bincount(cells, weights, np.prod(shape)).reshape(shape).astype(np.float64, copy=False)
+    return (
+        np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(np.float64, copy=False)
+    )

@@ -32,8 +32,12 @@ class Entries(NamedTuple):
     def matrix(self, n_states: int) -> csr_array:
         from scipy.sparse import csr_array
 
-        cells = (self.origin.astype(np.int32), self.destination.astype(np.int32))
-        return csr_array((self.probability, cells), shape=(n_states, n_states))
+        order = self.origin.argsort(kind="stable")
+        ends = np.bincount(self.origin + 1, minlength=n_states + 1).cumsum(dtype=np.int32)
+        parts = (self.probability[order], self.destination[order].astype(np.int32), ends)
+        matrix = csr_array(parts, shape=(n_states, n_states))
+        matrix.sum_duplicates()
+        return matrix
 
 
 @dataclass(frozen=True)
