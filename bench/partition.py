@@ -34,7 +34,8 @@ class Data:
         agent, time, choice = (
             ("bus", "month", "replace") if "bus" in frame else ("consumer", "month", "buy")
         )
-        return cls(frame, dict(agent=agent, time=time, choice=choice, x=panel.x, q=panel.q))
+        roles = {"agent": agent, "time": time, "choice": choice, "x": panel.x, "q": panel.q}
+        return cls(frame, roles)
 
     @classmethod
     def bus(cls, rows: int, variables: int, continuous: bool = False) -> "Data":

@@ -39,4 +39,6 @@ def _seconds(seconds: float) -> str:
 def show_frame(title: str, frame: pd.DataFrame, digits: int = 3) -> None:
     table = frame.round(digits).reset_index().astype(str)
     lines = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
-    print(f"### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True)
+    print(
+        f"### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True
+    )

@@ -18,7 +18,8 @@ def check_integer(name: str, value: Any, minimum: int) -> int:
 
 def check_number(name: str, value: Any, minimum: float) -> float:
     """Return `value` as a float, if it is finite and at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not minimum <= value < math.inf:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and minimum <= value < math.inf):
         raise ValueError(f"{name} must be a finite number of at least {minimum}, not {value!r}.")
     return float(value)
 

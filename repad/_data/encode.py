@@ -178,25 +178,26 @@ def _read_state(
         _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
     if levels.dtype.kind in "fO" and _is_infinite(levels).any():
         _reject_infinite(column)
-    return codes[order], levels
+    return codes.take(order), levels
 
 
 def _join_x(
     columns: dict[Hashable, tuple[NDArray[np.int32], pd.Index]], complete: NDArray[np.bool_]
 ) -> tuple[NDArray[np.int32], pd.DataFrame]:
     """The joint cell of each complete row, and the table of those cells."""
-    cell = np.zeros(len(complete), dtype=np.int32)
     if not columns:
-        return cell, pd.DataFrame(index=range(1))
-    kept = {name: codes[complete] for name, (codes, _) in columns.items()}
-    cell[complete] = joint = joint_codes(*kept.values())
-    rows = representatives(joint)
-    if len(joint) >= _FINE_ROWS and len(rows) > _FINE_SHARE * len(joint):
+        return np.zeros(len(complete), dtype=np.int32), pd.DataFrame(index=range(1))
+    rows: slice | NDArray[np.bool_] = slice(None) if complete.all() else complete
+    kept = {name: codes[rows] for name, (codes, _) in columns.items()}
+    cell = np.zeros(len(complete), dtype=np.int32)
+    cell[rows] = joint = joint_codes(*kept.values())
+    examples = representatives(joint)
+    if len(joint) >= _FINE_ROWS and len(examples) > _FINE_SHARE * len(joint):
         finest = max(columns, key=lambda name: len(columns[name][1]))
         raise ValueError(
-            f"x = {list(columns)} takes {len(rows):,} distinct values in {len(joint):,} rows, so "
+            f"x = {list(columns)} takes {len(examples):,} values in {len(joint):,} rows, so "
             f"nearly every row is its own state. Bin {finest!r} first, for example with "
             f"pandas.qcut(data[{finest!r}], 20, labels=False), or move it to q."
         )
-    table = {name: levels.take(kept[name][rows]) for name, (_, levels) in columns.items()}
-    return cell, pd.DataFrame(table)
+    table = {name: levels.array.take(kept[name][examples]) for name, (_, levels) in columns.items()}
+    return cell, pd.DataFrame(table, copy=False)

@@ -1,6 +1,7 @@
 """What RePaD and RePaDCV share: scikit-learn's conventions, and all that follows a fit."""
 
 import copy
+import functools
 import inspect
 import warnings
 from abc import ABC, abstractmethod
@@ -13,14 +14,14 @@ from numpy.typing import NDArray
 from repad._checks import shortlist, suggest
 from repad._data.panel import Panel, check_panel
 from repad._errors import NotFittedError, PartitionWarning
-from repad._partition.counts import BaseCells
+from repad._partition.counts import Codes
 from repad._partition.diagnostics import partition_table, path_columns, variable_gains
 from repad._partition.grower import Settings, grow
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
 from repad._partition.scoring import PaperScore
-from repad._partition.splits import leaf_paths
-from repad._partition.tally import Tally
+from repad._partition.splits import number_leaves
+from repad._partition.tally import LeafRows, Tally
 
 Self = TypeVar("Self", bound="PartitionEstimator")
 
@@ -35,6 +36,7 @@ class PartitionEstimator(ABC):
     n_jobs: int | None
 
     partition_: Partition
+    _training: LeafRows | Tally
 
     def fit(self: Self, panel: Panel, y: None = None) -> Self:
         """Learn the partition. `y` is there for scikit-learn, and is ignored."""
@@ -51,20 +53,18 @@ class PartitionEstimator(ABC):
     ) -> list[str]:
         """Grow, merge, and set the fitted attributes."""
         growth = grow(panel._coded, settings, n_threads)
-        groups = np.arange(2 * len(growth.tree) + 1)
+        groups: Codes = np.arange(2 * len(growth.tree) + 1, dtype=np.int32)
         if merge_to is not None:
-            path = merges(growth.tally, growth.weight, settings.criterion == "joint")
+            path = merges(growth.rows.tally(), growth.weight, settings.criterion == "joint")
             for _ in range(len(growth.steps) - merge_to):
                 groups = next(path)
-        leaves = [leaf for leaf, _ in leaf_paths(growth.tree)]
-        labels = np.zeros_like(groups)
-        labels[leaves] = pd.factorize(groups[leaves])[0]  # as the Partition numbers them
-        leaf_labels = {leaf: int(labels[leaf]) for leaf in leaves}
+        labels = number_leaves(growth.tree, dict(enumerate(groups.tolist())))
+        groups[list(labels)] = list(labels.values())
 
-        self.partition_ = Partition._from_tree(growth.tree, leaf_labels)
+        self.partition_ = Partition._from_tree(growth.tree, labels)
         self._path = path_columns(growth)
-        self._gains = variable_gains(growth, leaf_labels, panel.q)
-        self._tally = growth.tally.relabel(labels)
+        self._gains = variable_gains(growth, labels, panel.q)
+        self._training = growth.rows._replace(leaf=groups.take(growth.rows.leaf))
         self._scored_as = settings.finite_horizon, settings.lambda_rel, float(self.smoothing)
         if not growth.revealing:
             return []
@@ -88,6 +88,13 @@ class PartitionEstimator(ABC):
         index = pd.Index(list(self._gains), name="variable")
         return pd.DataFrame(list(self._gains.values()), index, ["choices", "transitions"])
 
+    @property
+    def _tally(self) -> Tally:
+        """The training counts, made on first use, since most fits never need them."""
+        if isinstance(training := self._training, LeafRows):
+            self._training = training = training.tally()
+        return training
+
     def predict(self, data: Any) -> NDArray[np.intp]:
         """The partition of each row of a Panel, or of any table with the q columns."""
         self._check_fitted()
@@ -99,7 +106,7 @@ class PartitionEstimator(ABC):
         coded = check_panel(panel)._coded
         finite_horizon, lambda_rel, smoothing = self._scored_as
         labels = self.partition_._label(coded).astype(np.int32)
-        held, _ = Tally.of(coded, BaseCells.of(coded, finite_horizon), labels)
+        held = LeafRows(coded, finite_horizon, labels).tally()
         identity = np.arange(self.partition_.n_partitions, dtype=np.int32)
         return PaperScore(self._tally, held, lambda_rel, smoothing)(identity)
 
@@ -110,7 +117,7 @@ class PartitionEstimator(ABC):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: getattr(self, name) for name in _defaults(type(self))}
 
     def set_params(self: Self, **params: Any) -> Self:
         """Change the constructor's arguments."""
@@ -140,22 +147,27 @@ class PartitionEstimator(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"version": _PICKLE_VERSION}
-        if "_tally" in state:
-            state["_tally"] = vars(self._tally)
+        if "_training" in state:
+            state["_training"] = vars(self._tally)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.pop("version") > _PICKLE_VERSION:
             raise ValueError("This estimator was pickled by a newer repad. Upgrade repad.")
         vars(self).update(state)
-        if "_tally" in state:
-            self._tally = Tally(**state["_tally"])
+        if "_training" in state:
+            self._training = Tally(**state["_training"])
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(type(self)).parameters
+        defaults = _defaults(type(self))
         changed = (
             f"{name}={'Panel(...)' if isinstance(value, Panel) else repr(value)}"
             for name, value in self.get_params().items()
-            if repr(value) != repr(defaults[name].default)
+            if repr(value) != repr(defaults[name])
         )
         return f"{type(self).__name__}({', '.join(changed)})"
+
+
+@functools.cache
+def _defaults(kind: type) -> dict[str, Any]:
+    return {name: p.default for name, p in inspect.signature(kind).parameters.items()}

@@ -10,6 +10,7 @@ from repad._data.coded import Coded, joint_codes
 from repad._partition._cells import entropy_table
 
 Codes = NDArray[np.int32]
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class BaseCells:
         move = joint_codes(departure, arrival)
         rows = origins.astype(np.int32)
         return cls(finite_horizon, state, decision, rows, departure, arrival, move)
+
+
+def sums(codes: NDArray[np.integer], weights: NDArray[np.number], size: int = 0) -> Floats:
+    """The total weight of each code. Unlike np.bincount, it is floating also when empty."""
+    return np.bincount(codes, weights, size).astype(np.float64, copy=False)
 
 
 def fixed_point_table(largest: int, n_rows: int) -> tuple[NDArray[np.int64], float]:

@@ -1,8 +1,7 @@
 """Best-first growth: at each step, the best split over all leaves."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from repad._partition.lanes import LaneBlock, build_blocks
 from repad._partition.leakage import revealing_variables
 from repad._partition.levels import adaptive_bins
 from repad._partition.splits import Tree, children
-from repad._partition.tally import Tally
+from repad._partition.tally import LeafRows
 from repad._threads import Map, thread_map
 
 _OWN, _CORRECTION, _WHOLE = range(3)  # the columns of Cells.totals
@@ -64,8 +63,7 @@ class Growth:
     steps: list[Step]
     weight: float
     """Of the transition term in the objective."""
-    tally: Tally
-    """The training counts, by the leaves of the whole tree."""
+    rows: LeafRows
     revealing: list[Hashable]
     """The q columns that all but reveal the current choice."""
 
@@ -150,18 +148,19 @@ class _Grower:
             variable = names[chosen[step].key[0]]
             return chosen[step].leaf, find_split(self.coded, variable, left, right)
 
-        tally = partial(Tally.of, self.coded, self.base, self.leaf_of)
-        tasks = [tally, *(partial(describe, step) for step in range(len(chosen)))]
-        (counts, _), *tree = self.run(lambda task: task(), tasks)
-        return Growth(tree, steps, weight, counts, [names[index] for index in revealing])
+        tree = self.run(describe, range(len(chosen)))
+        rows = LeafRows(replace(self.coded, q={}), self.settings.finite_horizon, self.leaf_of)
+        return Growth(tree, steps, weight, rows, [names[index] for index in revealing])
 
     def _totals(self) -> tuple[float, float, float]:
         """F_dc, log P(x', pi' | x, pi, d) and F_tr of the current leaves."""
-        decision = self.choices.totals[self.leaves, _OWN].sum()
-        arrivals = self.arrivals.totals[self.leaves].sum(axis=0)
-        predictive = self.departures.totals[self.leaves, _OWN].sum() + arrivals[_CORRECTION]
-        totals = decision, predictive, predictive - arrivals[_WHOLE]
-        return totals[0] / self.scale, totals[1] / self.scale, totals[2] / self.scale
+        choices, departures, arrivals = (
+            cells.totals.take(self.leaves, axis=0).sum(axis=0).tolist()
+            for cells in (self.choices, self.departures, self.arrivals)
+        )
+        predictive = departures[_OWN] + arrivals[_CORRECTION]
+        transition = predictive - arrivals[_WHOLE]
+        return choices[_OWN] / self.scale, predictive / self.scale, transition / self.scale
 
     def _best(self, parent: int, fresh: list[int], weight: float) -> _Candidate | None:
         """Bring every leaf's gains up to date with the last split, and take the best."""

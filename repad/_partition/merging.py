@@ -15,7 +15,7 @@ class _Counts:
     """The counts of one H term, by cell and by the label at one or both ends."""
 
     def __init__(self, cell: Codes, n: NDArray[np.int64], *ends: Codes) -> None:
-        self.cell, self.n, self.ends = cell, n, ends
+        self.cell, self.n, self.ends = cell, n.astype(np.int32), ends
         self.compact()
 
     def compact(self) -> None:

@@ -14,7 +14,7 @@ from repad._data.panel import Panel
 from repad._data.table import Table
 from repad._partition import saving
 from repad._partition.rules import describe
-from repad._partition.splits import Tree, collapse, descend, leaf_paths
+from repad._partition.splits import Tree, collapse, descend, number_leaves
 
 
 class Partition:
@@ -34,13 +34,8 @@ class Partition:
     @classmethod
     def _from_tree(cls, tree: Tree, groups: Mapping[int, int] | None = None) -> "Partition":
         """Label each leaf of `tree` apart, or alike where `groups` maps leaves to one value."""
-        numbers: dict[int, int] = {}
-        labels = {
-            leaf: numbers.setdefault(leaf if groups is None else groups[leaf], len(numbers))
-            for leaf, _ in leaf_paths(tree)
-        }
         partition = cls()
-        partition._tree, partition._labels = collapse(tree, labels)
+        partition._tree, partition._labels = collapse(tree, number_leaves(tree, groups))
         return partition
 
     @property

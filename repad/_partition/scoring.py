@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes
-from repad._partition.counts import Codes, transition_weight
+from repad._partition.counts import Codes, Floats, sums, transition_weight
 from repad._partition.tally import Tally, Term, terms
-
-Floats = NDArray[np.float64]
 
 _DENSE_KEYS = 2**18
 
@@ -21,7 +19,7 @@ def _totals(weights: NDArray[Any], first: Codes, *more: Codes) -> Floats:
         key = key * (int(codes.max(initial=0)) + 1) + codes
         if key.max(initial=0) > _DENSE_KEYS:
             key = joint_codes(key).astype(np.intp)
-    return np.bincount(key, weights).take(key)
+    return sums(key, weights).take(key)
 
 
 class PaperScore:
@@ -39,7 +37,7 @@ class PaperScore:
         assert moves.arrival is not None
         decision = choices.n @ np.log(_share(choices))
         transition = moves.n @ np.log(_share(moves) / _totals(moves.n, moves.arrival))
-        self.weight = transition_weight(lambda_rel, decision, transition)
+        self.weight = transition_weight(lambda_rel, float(decision), float(transition))
 
     def __call__(self, labels: Codes) -> float:
         """The score of the partition that gives `labels[leaf]` to each leaf."""
@@ -53,7 +51,7 @@ class PaperScore:
             arrivals = np.maximum(_totals(_head(moves.n, start), moves.arrival, after), 1)
             score += self.weight * (
                 self._log_likelihood(moves, start, n_outcomes, labels, after)
-                - moves.n[start:] @ np.log(arrivals[start:])
+                - float(moves.n[start:] @ np.log(arrivals[start:]))
             )
         return float(score / (1 + self.lambda_rel))
 

@@ -47,6 +47,7 @@ class Subset:
 
     def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         levels: Sequence[Level | None]
+        codes: NDArray[np.integer]
         if isinstance(column, Numbers):
             distinct, codes = np.unique(column.values[rows], return_inverse=True)
             levels = [None if math.isnan(value) else value for value in distinct.tolist()]
@@ -90,6 +91,15 @@ def leaf_paths(tree: Tree) -> Iterator[tuple[int, tuple[tuple[Split, bool], ...]
         stack += [(right, (*path, (split, False))), (left, (*path, (split, True)))]
 
 
+def number_leaves(tree: Tree, groups: Mapping[int, int] | None = None) -> dict[int, int]:
+    """Labels that count up from left to right: one a leaf, or one for each value of `groups`."""
+    numbers: dict[int, int] = {}
+    return {
+        leaf: numbers.setdefault(leaf if groups is None else groups[leaf], len(numbers))
+        for leaf, _ in leaf_paths(tree)
+    }
+
+
 def descend(
     tree: Tree, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]
 ) -> NDArray[np.intp]:
@@ -97,9 +107,9 @@ def descend(
     members = {0: np.arange(len(rows))}
     for step, (node, split) in enumerate(tree):
         inside = members.pop(node)
-        goes_left = split.goes_left(columns[split.variable], rows[inside])
+        goes_left = split.goes_left(columns[split.variable], rows.take(inside))
         left, right = children(step)
-        members[left], members[right] = inside[goes_left], inside[~goes_left]
+        members[left], members[right] = inside.compress(goes_left), inside.compress(~goes_left)
     leaves = np.empty(len(rows), dtype=np.intp)
     for node, inside in members.items():
         leaves[inside] = node

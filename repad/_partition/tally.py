@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,17 @@ class Tally:
 
         moves = recode(self.moves) | {"rivals": rivals}
         return replace(other, choices=recode(self.choices), moves=moves)
+
+
+class LeafRows(NamedTuple):
+    """A panel with the leaf of each row, not yet counted."""
+
+    coded: Coded
+    finite_horizon: bool
+    leaf: Codes
+
+    def tally(self) -> Tally:
+        return Tally.of(self.coded, BaseCells.of(self.coded, self.finite_horizon), self.leaf)[0]
 
 
 @dataclass(frozen=True)

@@ -50,21 +50,22 @@ def score_fold(search: Search, task: tuple[int, Settings]) -> dict[Candidate, ND
         out = search.folds == fold
         train, held, batches = train.subset(~out), held.subset(out), batches[out]
     growth = grow(train, settings)
+    counts = growth.rows.tally()
     base = BaseCells.of(held, settings.finite_horizon)
     leaves = descend(growth.tree, held.q, held.source).astype(np.int32)
     tally, entries = Tally.of(held, base, leaves)
 
     score: Callable[[Codes], Any]
     if search.paper_smoothing is None:
-        score = Yardstick(growth.tally, tally, entries, (batches, batches[base.origins]), N_BATCHES)
+        score = Yardstick(counts, tally, entries, (batches, batches[base.origins]), N_BATCHES)
     else:
-        score = PaperScore(growth.tally, tally, settings.lambda_rel, search.paper_smoothing)
-    groupings = _groupings(search, growth, settings)
+        score = PaperScore(counts, tally, settings.lambda_rel, search.paper_smoothing)
+    groupings = _groupings(search, growth, counts, settings)
     return {candidate: np.atleast_1d(score(labels)) for candidate, labels in groupings}
 
 
 def _groupings(
-    search: Search, growth: Growth, settings: Settings
+    search: Search, growth: Growth, counts: Tally, settings: Settings
 ) -> Iterator[tuple[Candidate, Codes]]:
     """For each candidate, the partition of each leaf of the whole tree."""
     n_leaves = len(growth.steps)
@@ -78,7 +79,7 @@ def _groupings(
         for merge in search.merge:
             by_size = dict(pruned)
             if merge:
-                tally = growth.tally.relabel(pruned[grown])
+                tally = counts.relabel(pruned[grown])
                 path = merges(tally, growth.weight, settings.criterion == "joint")
                 for size, groups in zip(
                     range(grown - 1, min(search.sizes) - 1, -1), path, strict=False

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import representatives
-from repad._partition.counts import Codes
+from repad._partition.counts import Codes, Floats, sums
 from repad._partition.tally import Tally, Term, terms
-
-Floats = NDArray[np.float64]
 
 _PRIOR_WEIGHTS = 4.0 ** np.arange(-1, 6)[:, None]
 _TILT_ROWS = 1.0  # of prior belief that a partition does not differ from the pool
@@ -62,7 +60,7 @@ class _Predictor:
         features = [feature[cells].astype(np.intp) for feature in term.features]
         self.train = _by_leaf(term.leaf[:start], term.outcome[:start], term.n[:start])
         self.held = _by_leaf(term.leaf[start:][entry], term.outcome[start:][entry], batch)
-        counts = np.bincount(term.outcome[:start], term.n[:start], len(cells))
+        counts = sums(term.outcome[:start], term.n[:start], len(cells))
         self.pooled = self._normalised(counts + 1 / np.bincount(self.given)[self.given])
         # Where each cell has one outcome, every partition predicts it perfectly.
         self.features = features if (self.pooled < 1).any() else []
@@ -74,15 +72,15 @@ class _Predictor:
         train = [self.train[leaf] for leaf in leaves if leaf in self.train]
         probabilities = self._predict(*np.hstack(train)) if train else self.pooled
         cell, batch = np.hstack(held)
-        return np.bincount(batch, np.log(probabilities).take(cell), n_batches)
+        return sums(batch, np.log(probabilities).take(cell), n_batches)
 
     def _predict(self, cell: NDArray[np.intp], n: NDArray[np.intp]) -> Floats:
-        counts = np.bincount(cell, n, len(self.given))
-        totals = np.bincount(self.given, counts).take(self.given)
+        counts = sums(cell, n, len(self.given))
+        totals = sums(self.given, counts).take(self.given)
         prior = self.pooled
         for feature in self.features * _TILT_ROUNDS:
-            seen, expected = np.bincount(feature, counts), np.bincount(feature, totals * prior)
-            tilt = (seen + _TILT_ROWS) / (expected + _TILT_ROWS)
+            observed, expected = sums(feature, counts), sums(feature, totals * prior)
+            tilt = (observed + _TILT_ROWS) / (expected + _TILT_ROWS)
             prior = self._normalised(prior * tilt.take(feature))
         seen = counts > 0
         left_out = (counts[seen] - 1 + _PRIOR_WEIGHTS * prior[seen]) / (
@@ -92,7 +90,7 @@ class _Predictor:
         return (counts + weight * prior) / (totals + weight)
 
     def _normalised(self, weights: Floats) -> Floats:
-        return weights / np.bincount(self.given, weights).take(self.given)
+        return weights / sums(self.given, weights).take(self.given)
 
 
 def _by_leaf(leaf: Codes, *columns: NDArray[np.integer]) -> dict[int, NDArray[np.intp]]:
