@@ -1,6 +1,7 @@
 """A column as the distinct pieces of text in it."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Cells:
             self._codes = np.where(self._codes < 0, len(self.texts), self._codes)
             self.texts.append("")
 
-    @property
+    @cached_property
     def known(self) -> list[str]:
         """The texts that do not stand for a missing value."""
         return [text for text in self.texts if text not in MISSING]

@@ -94,7 +94,7 @@ def _standardise(text: str) -> str:
 
 
 def _parse(days: pd.Series, formats: list[str]) -> pd.Series:
-    dates = pd.Series(pd.NaT, index=days.index, dtype="datetime64[us]")
+    dates = pd.Series(pd.NaT, index=days.index, dtype="datetime64[ns]")
     for form in formats:
         dates = dates.where(dates.notna(), pd.to_datetime(days, format=form, errors="coerce"))
         if dates.notna().all():

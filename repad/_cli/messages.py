@@ -20,6 +20,8 @@ _REWORDINGS = {
     r"\bas (agent|time|choice|x|q) and as (agent|time|choice|x|q)\b": r"as --\1 and as --\2",
     r"with NaN for a missing value": "leave it empty",
     r"convert it to strings if": "name it in --categorical if",
+    r"Raise max_partitions": "Pass a larger --max-partitions",
+    r"Use fewer folds, or more data": "Pass --max-partitions, which needs no cross-validation",
     r"a file that save\(\) wrote": "a file that `repad partition --save` wrote",
 }
 

@@ -18,9 +18,14 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
+def squeeze(text: str) -> str:
+    """Folded text without spaces or underscores: the loosest form in which names match."""
+    return re.sub(r"[\s_]+", "", fold(text))
+
+
 def matches(name: str, header: Iterable[str]) -> list[str]:
     """The columns called `name`, by the strictest comparison that finds any."""
-    for key in (str, tidy, fold, _squeeze):
+    for key in (str, tidy, fold, squeeze):
         if found := [column for column in header if key(column) == key(name)]:
             return found
     return []
@@ -54,7 +59,3 @@ def expand(items: Iterable[str], header: Sequence[str], taken: Collection[str] =
                 raise ValueError(f"No free column matches {item!r}. There are {shortlist(free)}.")
             columns += [find(column, header) for column in found]
     return list(dict.fromkeys(columns))
-
-
-def _squeeze(text: str) -> str:
-    return re.sub(r"[\s_]+", "", fold(text))

@@ -1,11 +1,13 @@
 """Numbers from text, with a decimal point or a decimal comma."""
 
 import contextlib
+import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 
 from repad._cli.cells import MISSING, Cells
@@ -14,6 +16,8 @@ _OTHER = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u202f"
 _NUMERAL = {
     mark: re.compile(
+        # The first alternative is only a short cut, for the commonest spelling.
+        rf"-?[0-9]+[{mark}][0-9]+|"
         rf"[-+\u2212]?(?:(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+)"
         rf"(?:[{mark}]\d*)?(?:e[-+]?\d+)?|inf|infinity)",
         re.IGNORECASE,
@@ -79,7 +83,7 @@ class Numerals:
     def _spell(self, cells: Cells) -> list[str] | None:
         """Each text as Python spells numbers, and empty where it is missing."""
         known = cells.known
-        marks = [mark for mark in self._marks if next(iter(_strays(known, mark)), None) is None]
+        marks = [mark for mark in self._marks if next(_strays(known, mark), None) is None]
         if not marks:
             return None
         mark: str | None = marks[0]
@@ -90,12 +94,12 @@ class Numerals:
                 f"{cells.describe(marked[0])}, where the mark may be a decimal one or may "
                 "separate thousands. Pass --decimal point or --decimal comma."
             )
-        return ["" if text in MISSING else text.translate(_TO_PYTHON[mark]) for text in cells.texts]
+        joined = "\n".join(["" if text in MISSING else text for text in cells.texts])
+        return joined.translate(_TO_PYTHON[mark]).split("\n")
 
 
-def _strays(texts: list[str], mark: str) -> Iterable[str]:
-    is_number = _NUMERAL[mark].fullmatch
-    return (text for text in texts if not is_number(text))
+def _strays(texts: list[str], mark: str) -> Iterator[str]:
+    return itertools.filterfalse(_NUMERAL[mark].fullmatch, texts)
 
 
 def _to_numbers(cells: Cells, spelled: list[str]) -> pd.Series:
@@ -104,7 +108,7 @@ def _to_numbers(cells: Cells, spelled: list[str]) -> pd.Series:
         if any(value is not None and abs(value) >= 2**63 for value in whole):
             return cells.spread(whole, object)
         return cells.spread(whole, "Int64" if None in whole else "int64")
-    return cells.spread([float(text or "nan") for text in spelled])
+    return cells.spread(np.array([float(text or "nan") for text in spelled]))
 
 
 def _fits_float(text: str) -> bool:

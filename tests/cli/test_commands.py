@@ -108,6 +108,9 @@ def test_the_librarys_errors_speak_of_lines_and_flags(fails, learn, shoppers):
     shoppers.assign(stock=range(len(shoppers))).to_csv("in.csv", index=False)
     message = fails(learn, "in.csv --output out.csv")
     assert "--q" in message and "pandas" not in message
+    shoppers.query("id == 1").to_csv("in.csv", index=False)
+    tuned = learn.removesuffix("--max-partitions 3")
+    assert "Pass --max-partitions" in fails(tuned, "--output out.csv in.csv")
 
 
 @pytest.mark.parametrize("earlier", [False, True])

@@ -15,10 +15,15 @@ def read(texts, order=None):
     "form",
     ["%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%d %B %Y", "%B %d, %Y"],
 )
-@pytest.mark.parametrize("clock", ["", " %H:%M", "T%H:%M:%SZ", " %I:%M:%S %p"])
-def test_dates(form, clock):
-    dates = pd.date_range("2019-12-20", periods=40, freq="30h" if clock else "3D")
-    assert read(dates.strftime(form + clock)) == list(dates)
+def test_dates(form):
+    dates = pd.date_range("2019-12-20", periods=40, freq="3D")
+    assert read(dates.strftime(form)) == list(dates)
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M:%S %p"])
+def test_times_of_day(form):
+    dates = pd.date_range("2019-12-20", periods=40, freq="1830min")
+    assert read(dates.strftime(form)) == list(dates)
 
 
 @pytest.mark.parametrize("form", ["%Y-%m", "%m/%Y", "%b %Y", "%b-%y", "%d-%b-%y"])

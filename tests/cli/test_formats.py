@@ -74,7 +74,15 @@ def test_csv_to_csv_changes_no_cell(convert):
     convert("in.csv", "out.CSV.gz")
     text = gzip.decompress(Path("out.CSV.gz").read_bytes()).decode("utf-16")
     expected = pd.DataFrame(TRICKY).assign(partition=[1, 0])
-    assert text == expected.to_csv(index=False, sep=";", lineterminator="\r\n")
+    assert text == expected.to_csv(index=False, sep=";")
+
+
+def test_tabs_go_with_the_name(convert):
+    Path("in.tsv").write_bytes(b"q\tprice\r\n2\t1,5\r\n")
+    convert("in.tsv", "out.csv")
+    assert Path("out.csv").read_bytes() == b'q,price,partition\r\n2,"1,5",1\r\n'
+    convert("out.csv --column again", "out.tsv")
+    assert Path("out.tsv").read_bytes() == b"q\tprice\tpartition\tagain\r\n2\t1,5\t1\t1\r\n"
 
 
 def test_csv_becomes_numbers_only_where_nothing_is_lost(convert):

@@ -1,7 +1,6 @@
 """CSV and its relatives, gzipped or not."""
 
 import contextlib
-import csv
 import gzip
 import io
 from collections.abc import Sequence
@@ -28,6 +27,7 @@ class CsvFile(Source):
         self, content: bytes, expected: Sequence[str], encoding: str | None, decimal: str | None
     ) -> None:
         text, self._encoding = decode(content, encoding)
+        self._line_end = "\r\n" if "\r" in text else "\n"
         layout = split_table(text, expected)
         self._separator, self._lines = layout.separator, layout.lines
         super().__init__(pd.DataFrame(layout.rows, columns=layout.header, dtype=object), decimal)
@@ -51,22 +51,29 @@ class CsvFile(Source):
         return pd.concat(columns, axis=1).rename(columns=tidy)
 
     def write_back(self, labels: pd.Series, path: Path) -> None:
-        # A decimal comma stays as it is, so the separator that goes with it has to stay too.
-        _write(pd.concat([self.frame, labels], axis=1), path, self._separator, self._encoding)
+        frame = pd.concat([self.frame, labels], axis=1)
+        _write(frame, path, self._separator, self._encoding, self._line_end)
 
 
 def export(source: Source, labels: pd.Series, path: Path) -> None:
-    _write(pd.concat([source.portable(), labels], axis=1), path, ",", "utf-8")
+    frame = pd.concat([source.portable(), labels], axis=1)
+    # Older Pythons put a carriage return in quotes only if the lines end in one.
+    texts = (column.astype(str) for _, column in frame.items() if column.dtype.kind == "O")
+    has_returns = any(text.str.contains("\r", regex=False).any() for text in texts)
+    _write(frame, path, ",", "utf-8", "\r\n" if has_returns else "\n")
 
 
-def _write(frame: pd.DataFrame, path: Path, separator: str, encoding: str) -> None:
+def _write(frame: pd.DataFrame, path: Path, separator: str, encoding: str, line_end: str) -> None:
     name = path.name.lower()
-    if name.removesuffix(".gz").endswith(".tsv"):
+    suffix = Path(name.removesuffix(".gz")).suffix
+    if suffix == ".tsv":
         separator = "\t"
+    elif suffix == ".csv" and separator == "\t":
+        separator = ","
     with contextlib.ExitStack() as stack:
         file: io.BufferedIOBase = stack.enter_context(open(path, "wb"))
         if name.endswith(".gz"):
             # No name or time in the header: the name is a scratch one, and reruns should agree.
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
         text = stack.enter_context(io.TextIOWrapper(file, encoding, newline=""))  # type: ignore[type-var]
-        frame.to_csv(text, sep=separator, index=False, lineterminator=csv.excel.lineterminator)
+        frame.to_csv(text, sep=separator, index=False, lineterminator=line_end)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from repad._cli.messages import note
-from repad._cli.names import fold, matches, tidy
+from repad._cli.names import fold, squeeze, tidy
 
 _SEPARATORS = (",", "\t", ";", "|")
 _ROWS_SEARCHED = 50
@@ -82,7 +82,7 @@ def _records(
 
 def _find_header(file: io.StringIO, expected: Sequence[str]) -> tuple[str, int, bool]:
     """The separator, the header's line, and whether a space follows each separator."""
-    candidates = []
+    names, candidates = set(map(squeeze, expected)), []
     for separator in _SEPARATORS:
         file.seek(0)
         reader = csv.reader(
@@ -95,7 +95,7 @@ def _find_header(file: io.StringIO, expected: Sequence[str]) -> tuple[str, int, 
             line = reader.line_num + 1
         for width, agreeing in Counter(map(len, rows.values())).most_common(1):
             for line, row in rows.items():
-                named = sum(bool(matches(name, row)) for name in expected)
+                named = len(names.intersection(map(squeeze, row)))
                 full = 2 * sum(map(bool, row)) > width
                 regular = agreeing if len(row) == width > 1 else 0
                 candidates.append(((named, full, regular, -line), separator, line))

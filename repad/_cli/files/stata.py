@@ -147,6 +147,8 @@ def _show(values: pd.Series, form: str, labels: dict[int, str]) -> pd.Series:
     if unit in _MILLISECONDS:
         elapsed = values.to_numpy(dtype=float, na_value=np.nan) * _MILLISECONDS[unit]
         return pd.Series(_EPOCH + elapsed.astype("timedelta64[ms]"))
+    if not labels and unit not in _PERIODS_A_YEAR:
+        return values
     codes = sorted(values.dropna().unique())
     if unit in _PERIODS_A_YEAR:
         parts = {code: divmod(int(code), _PERIODS_A_YEAR[unit]) for code in codes}
