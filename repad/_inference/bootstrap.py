@@ -8,7 +8,7 @@ import pandas as pd
 from repad._inference.refits import Refits
 from repad._model.estimate import Estimate
 from repad._model.states import Floats
-from repad._model.summary import check_alpha
+from repad._model.summary import check_alpha, percentiles
 
 
 class Bootstrap(Refits):
@@ -42,11 +42,3 @@ class Bootstrap(Refits):
         for seed, refit in zip(self._seeds, self._refits, strict=True):
             if refit.failure is None:
                 yield experiment.rebuild(seed, refit)
-
-
-def percentiles(draws: pd.Series, alpha: float) -> Floats:
-    """Of n draws, the k-th stands at k / (n + 1), which keeps the level right when n is small."""
-    known = draws.dropna()
-    if len(known) < 2:
-        return np.full(2, np.nan)
-    return np.quantile(known, [alpha / 2, 1 - alpha / 2], method="weibull")

@@ -13,6 +13,7 @@ from repad._model.estimate import Estimate
 from repad._model.paths import by_period, long_run
 from repad._model.specification import Specification
 from repad._model.states import PARTITION, Floats
+from repad._model.summary import percentiles
 from repad._model.utility import Utility
 
 Change = float | Callable[[float], float]
@@ -158,7 +159,8 @@ class Counterfactual:
             table = {"baseline": baseline, "counterfactual": changed, "change": changed - baseline}
             if draws:
                 changes = pd.DataFrame([(draw[i][1] - draw[i][0]).ravel() for draw in draws])
-                table["lower"], table["upper"] = changes.quantile([alpha / 2, 1 - alpha / 2]).values
+                limits = [percentiles(changes[column], alpha) for column in changes]
+                table["lower"], table["upper"] = np.transpose(limits)
             tables.append(pd.DataFrame(table, index=index))
         self.shares, self.welfare, self.population = tables
 

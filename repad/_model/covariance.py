@@ -1,36 +1,12 @@
-"""Which parameters the data determine, and how precisely."""
+"""The covariance of the estimates."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._model.likelihood import Counts, Slope, centred, gram
-from repad._model.optimize import Mask
+from repad._model.likelihood import Counts, Slope
 from repad._model.states import Floats, Indices
 
 COVARIANCES = ("hessian", "bhhh", "cluster")
-NEVER = 1e-6
-"""An action is ruled out in a state where it was not taken and fewer rows than this expect it."""
-
-
-def identify(counts: Counts, slope: Slope, sizes: Floats, free: Mask) -> tuple[Mask, Floats]:
-    """The free parameters that are not identified, and a basis (K, rank) of what is.
-
-    A direction is not identified if it changes no odds between actions that are still possible.
-    That covers collinear terms, and a parameter that runs to infinity to rule an action out.
-    """
-    possible = (counts.rows > 0) | (-slope.residuals > NEVER)
-    contrasts = centred(slope.scores, possible / possible.sum(axis=1, keepdims=True))
-    spread = gram(contrasts, possible.astype(np.float64))
-    scale = np.sqrt(spread.diagonal())
-    varies = free & (scale > 1e-7 * sizes)
-    scale = scale[varies]
-    eigenvalues, vectors = np.linalg.eigh(spread[varies][:, varies] / scale / scale[:, None])
-    flat = eigenvalues < 1e-12
-    unidentified = free & ~varies
-    unidentified[varies] = (vectors[:, flat] ** 2).sum(axis=1) > 1e-10
-    basis = np.zeros((len(free), np.count_nonzero(~flat)))
-    basis[varies] = vectors[:, ~flat] / np.sqrt(eigenvalues[~flat]) / scale[:, None]
-    return unidentified, basis
 
 
 def invert(matrix: Floats, basis: Floats) -> Floats | None:

@@ -12,12 +12,13 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, check_option, shortlist
 from repad._data.panel import Panel
 from repad._errors import ConvergenceWarning, IdentificationWarning, RepadWarning
-from repad._model.covariance import COVARIANCES, clustered, identify, invert, is_saddle
-from repad._model.likelihood import Objective, PseudoLikelihood, gram
-from repad._model.optimize import MAX_ITERATIONS, Maximum, maximize
+from repad._model.covariance import COVARIANCES, clustered, invert, is_saddle
+from repad._model.identification import always_taken, identify, never_taken
+from repad._model.likelihood import Objective, gram
+from repad._model.optimize import MAX_ITERATIONS
 from repad._model.problem import Problem
 from repad._model.sample import Sample
-from repad._model.smoothing import first_stage
+from repad._model.search import Search
 from repad._model.specification import Specification
 from repad._model.states import Floats, Indices, StateSpace
 from repad._model.utility import Utility
@@ -135,16 +136,18 @@ def estimate(
     if start is not None:
         warm = np.array([start.get(name, np.nan) for name in utility.names], dtype=np.float64)
         params = np.where(np.isfinite(warm), warm, params)
-    params = np.clip(params, lower, upper)
+    limits, available = never_taken(problem.counts, utility, lower, upper)
+    ruled_out = ~np.isnan(limits)
+    lower[ruled_out] = upper[ruled_out] = limits[ruled_out]
 
     full = problem.likelihood()
+    search = Search(problem, (lower, upper), options.max_iterations)
     objective: Objective = full
     if options.method == "nfxp":
-        params = _settle(full, utility, params, (lower, upper))
-        found = maximize(full, params, (lower, upper), options.max_iterations)
+        found = search.climb(full, params)
         solved = found.point
     else:
-        objective, found = _two_step(problem, params, (lower, upper), options)
+        objective, found = search.two_step(params, available, iterate=options.method == "npl")
         solved = full.evaluate(found.point.params)
         if options.method == "npl":
             # At its fixed point NPL is the maximum likelihood estimator, and has the same errors.
@@ -157,7 +160,8 @@ def estimate(
     if failure is None:
         sizes = objective.sizes(point.params)
         unidentified, basis = identify(problem.counts, slope, sizes, free)
-        status[unidentified] = NOT_IDENTIFIED
+        certain = free & always_taken(problem.counts, utility)
+        status[unidentified | ruled_out | certain] = NOT_IDENTIFIED
         curvature = objective.curvature(point, slope)
         covariance = invert(curvature, basis)
         # Non-linear utility can look flat at a saddle, as a * b does at zero.
@@ -170,7 +174,7 @@ def estimate(
             cells = np.ravel_multi_index(problem.rows, problem.counts.shape)
             covariance = clustered(covariance, problem.counts, slope, cells, panel._coded.group)
     if failure is not None:
-        status[status != FIXED] = NOT_CONVERGED
+        status[(status != FIXED) | ruled_out] = NOT_CONVERGED
     known = np.outer(status == ESTIMATED, status == ESTIMATED)
     assert solved.policy is not None
     return Estimate(
@@ -193,39 +197,6 @@ def estimate(
         value=solved.policy.value,
         log_probabilities=solved.policy.log_probabilities,
     )
-
-
-def _settle(
-    objective: Objective, utility: Utility, params: Floats, bounds: tuple[Floats, Floats]
-) -> Floats:
-    """Fit the linear parameters first, so that their zeros do not spoil the others' start."""
-    if utility.is_linear:
-        return params
-    lower, upper = (np.where(utility.nonlinear, params, bound) for bound in bounds)
-    return maximize(objective, params, (lower, upper)).point.params
-
-
-def _two_step(
-    problem: Problem, params: Floats, bounds: tuple[Floats, Floats], options: Options
-) -> tuple[Objective, Maximum]:
-    """Maximise the pseudo-likelihood once (CCP), or until it reproduces its beliefs (NPL)."""
-    counts, utility = problem.counts, problem.utility
-    probabilities = first_stage(problem.sample.counts, utility, params, problem.space)
-    evaluations = 0
-    for rounds in range(1, options.max_iterations + 1):
-        pseudo = PseudoLikelihood(counts, utility, problem.bellman, probabilities)
-        if rounds == 1:
-            params = _settle(pseudo, utility, params, bounds)
-        found = maximize(pseudo, params, bounds, options.max_iterations)
-        if options.method == "ccp" or found.failure:
-            return pseudo, found
-        params, evaluations = found.point.params, evaluations + found.evaluations
-        found = found._replace(iterations=rounds, evaluations=evaluations)
-        previous, probabilities = probabilities, pseudo.improved(params)
-        if np.abs(probabilities - previous).max() < 1e-9:
-            return pseudo, found
-    failure = f"the choice probabilities still changed after {options.max_iterations} rounds"
-    return pseudo, found._replace(failure=failure)
 
 
 def _limits(utility: Utility, options: Options) -> tuple[Floats, Floats, Floats]:

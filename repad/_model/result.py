@@ -28,6 +28,7 @@ from repad._model.summary import (
     summarize,
 )
 from repad._model.terms import Term
+from repad._model.text import TextTable
 from repad._model.transitions import Transitions
 from repad._partition.partition import Partition
 
@@ -268,7 +269,7 @@ class Comparison:
         """The table of `to_latex`, as HTML."""
         return self._table(digits).html()
 
-    def _table(self, digits: int) -> Any:
+    def _table(self, digits: int) -> TextTable:
         fits = [(str(title), r._estimate, r._setting) for title, r in self._results.items()]
         return column_table(fits, check_integer("digits", digits, 1))
 

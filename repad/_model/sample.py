@@ -24,7 +24,7 @@ class Moves(NamedTuple):
     weight: Floats
 
     def where(self, keep: NDArray[np.bool_]) -> "Moves":
-        return self._make(field[keep] for field in self)
+        return Moves._make(field[keep] for field in self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from repad._model.likelihood import Counts, Logit, log_softmax
 from repad._model.optimize import maximize
 from repad._model.states import PARTITION, Floats, StateSpace, is_numeric
-from repad._model.utility import Utility
 
 PRIOR_ROWS = 10.0
 """How many rows the logit is worth in each state."""
@@ -38,16 +37,19 @@ def smoothed_probabilities(
     return (counts + PRIOR_ROWS * prior) / (totals + PRIOR_ROWS)
 
 
-def first_stage(counts: Floats, utility: Utility, params: Floats, space: StateSpace) -> Floats:
+def first_stage(
+    counts: Floats, available: NDArray[np.bool_], jacobian: Floats, space: StateSpace
+) -> Floats:
     """Smoothed probabilities, with zeros where the terms of utility can rule an action out.
 
     A positive probability there would hold at a finite value a parameter that is not identified.
     """
-    jacobian, barred = utility.jacobian(params), np.where(utility.available, 0.0, -np.inf)
-    seen = Counts(counts)
-    static = maximize(Logit(seen, seen.take(jacobian), seen.take(barred)), np.zeros(len(params)))
+    seen, barred = Counts(counts), np.where(available, 0.0, -np.inf)
+    static = maximize(
+        Logit(seen, seen.take(jacobian), seen.take(barred)), np.zeros(jacobian.shape[-1])
+    )
     possible = (counts > 0) | (log_softmax(jacobian @ static.point.params + barred) > np.log(1e-10))
-    probabilities = smoothed_probabilities(counts, utility.available, space) * possible
+    probabilities = smoothed_probabilities(counts, available, space) * possible
     return probabilities / probabilities.sum(axis=-1, keepdims=True)
 
 

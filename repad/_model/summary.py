@@ -14,6 +14,7 @@ from repad._data.panel import Panel
 from repad._model.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate, Options
 from repad._model.labels import Labelling
 from repad._model.specification import Specification
+from repad._model.states import Floats
 from repad._model.text import TextTable, number
 from repad._partition.partition import Partition
 
@@ -71,6 +72,14 @@ class Summary(str):
 def check_alpha(alpha: float) -> None:
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%, not {alpha!r}.")
+
+
+def percentiles(draws: pd.Series, alpha: float) -> Floats:
+    """Of n draws, the k-th stands at k / (n + 1), which keeps the level right when n is small."""
+    known = draws.dropna()
+    if len(known) < 2:
+        return np.full(2, np.nan)
+    return np.quantile(known, [alpha / 2, 1 - alpha / 2], method="weibull")
 
 
 def coefficients(estimate: Estimate, alpha: float) -> pd.DataFrame:

@@ -115,7 +115,7 @@ class Utility:
         for a, name, columns in terms:
             for member, column in zip(self.families[name], columns.T, strict=True):
                 design[:, a, self._index[member]] += column
-        self._design = self._average(design)
+        self.design = self._average(design)
         self._barred = np.where(self.available, 0.0, -np.inf)
 
     @property
@@ -124,7 +124,7 @@ class Utility:
 
     def values(self, params: Floats) -> Floats:
         """Utility, with -inf for an unavailable action. ValueError where it is undefined."""
-        values = self._design.reshape(self._barred.size, len(params)) @ params
+        values = self.design.reshape(self._barred.size, len(params)) @ params
         values = values.reshape(self._shape) + self._barred
         for a, part in self._functions:
             values[:, :, a] += self._average(self._call(a, part, self._own(part, params)))
@@ -132,7 +132,7 @@ class Utility:
 
     def jacobian(self, params: Floats) -> Floats:
         """The derivatives of utility. Do not write into the result."""
-        jacobian = self._design if self.is_linear else self._design.copy()
+        jacobian = self.design if self.is_linear else self.design.copy()
         for a, part in self._functions:
             own = [self._index[name] for name in part.start]
             jacobian[:, :, a, own] += self._average(self._slopes(a, part, self._own(part, params)))

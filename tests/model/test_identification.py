@@ -106,3 +106,13 @@ def test_estimate_records_problems_and_never_warns(bus):
         found = estimate(bus.model, bus.panel, labels, 5, Options(), {"c_m": -0.2, "other": 1.0})
     assert found.named("not identified") == ["f[4]"]
     assert [type(problem) for problem in found.problems()] == [repad.IdentificationWarning]
+
+
+@pytest.mark.parametrize("method", ["nfxp", "npl"])
+@pytest.mark.parametrize("taken", [0, 1])
+def test_a_partition_with_one_action_is_named_though_agents_pass_through_it(bus, taken, method):
+    rare = (bus.data["replace"] == taken) & (bus.data.index % 40 == 0)
+    with pytest.warns(repad.IdentificationWarning):
+        result = bus.model.fit(bus.panel, bus.data.true_partition.mask(rare, 4), method=method)
+    assert result.unidentified == ["f[4]"]
+    assert abs(result.params["c_m"] + 0.2) < 0.02
