@@ -68,8 +68,7 @@ static repad_status multiply(const iteration *it, const double *x, double *y)
         }
         y[i] += sum;
     }
-    /* Sweeps and an orthogonalisation go with most products, so their work is counted here. */
-    return report_work(it->poll, 4 * graph->start[it->n] + 2 * (CYCLE_LENGTH + N_KEPT) * it->n);
+    return report_pass(it->poll, graph);
 }
 
 /* Complete pair k from its direction. It becomes zero if it adds nothing to the earlier ones. */
@@ -100,6 +99,7 @@ static repad_status run_cycle(const iteration *it, size_t n_kept, double target)
         double *direction = pair(it, k), *image = direction + n;
         if (k >= n_kept) {
             repad_sweeps_apply(it->sweeps, it->matrix, it->transpose, source, direction);
+            TRY(report_pass(it->poll, &it->matrix->graph));
             TRY(complete_pair(it, k));
         }
         double step = dot(n, image, it->residual), previous = size;

@@ -87,7 +87,7 @@ static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_orderi
     double entry_limit = 8.0 * (double)n_edges + 2 * width * (double)n + 1e5;
     double work_left = 100.0 * (double)n_edges + width * width * (double)n + 2e6;
 
-    TRY(repad_order(graph, ordering, lu->order));
+    TRY(repad_order(graph, ordering, lu->order, poll));
     for (int32_t i = 0; i < graph->n; i++) {
         lu->position[lu->order[i]] = i;
         seen[i] = 0;

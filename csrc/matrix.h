@@ -26,4 +26,10 @@ typedef struct {
     double *leak;
 } repad_matrix;
 
+/* Report a pass over the graph in which any edge may miss the cache. */
+static inline repad_status report_pass(repad_poll *poll, const repad_graph *graph)
+{
+    return report_work(poll, 16 * (graph->start[graph->n] + (size_t)graph->n));
+}
+
 #endif

@@ -138,21 +138,23 @@ static int32_t breadth_first(const repad_graph *links, int32_t root, char *n_vis
 /* Rearrange each group among the first `count` states of `order` in the manner of reverse
  * Cuthill-McKee: by falling distance from one of its far ends. */
 static repad_status arrange_bands(const repad_graph *graph, const int32_t *group, int32_t count,
-                                  int32_t *order)
+                                  int32_t *order, repad_poll *poll)
 {
     repad_graph links = {graph->n, NULL, NULL};
     char *n_visits = NEW(char, graph->n);
     int32_t *queue = NEW(int32_t, graph->n);
     repad_status status = n_visits && queue ? link_groups(graph, group, &links) : REPAD_NO_MEMORY;
-    if (status == REPAD_OK) {
-        int32_t placed = 0;
-        for (int32_t k = count - 1; k >= 0; k--) {
-            if (!n_visits[order[k]]) {
-                int32_t length = breadth_first(&links, order[k], n_visits, queue + placed);
-                breadth_first(&links, queue[placed + length - 1], n_visits, queue + placed);
-                placed += length;
+    /* The first pass starts anywhere in each group, and the second where the first ended. */
+    for (char pass = 0; pass < 2; pass++) {
+        if (status != REPAD_OK || (status = report_pass(poll, graph)) != REPAD_OK) {
+            break;
+        }
+        for (int32_t k = 0, placed = 0; k < count; k++) {
+            if (n_visits[order[k]] == pass) {
+                placed += breadth_first(&links, order[k], n_visits, queue + placed);
             }
         }
+        /* Each pass also reverses the order of the groups, so two leave it as it was. */
         for (int32_t k = 0; k < count; k++) {
             order[k] = queue[count - 1 - k];
         }
@@ -175,7 +177,7 @@ static int has_large_group(const int32_t *group, int32_t count, const int32_t *o
 }
 
 static repad_status arrange(const repad_graph *graph, repad_ordering ordering, int32_t *group,
-                            int32_t *order)
+                            int32_t *order, repad_poll *poll)
 {
     int32_t count = 0, first_hub = graph->n;
     TRY(label_hubs(graph, group));
@@ -184,17 +186,19 @@ static repad_status arrange(const repad_graph *graph, repad_ordering ordering, i
     }
     if (ordering == ORDER_COMPONENTS) {
         TRY(group_components(graph, group, order));
+        TRY(report_pass(poll, graph));
     }
     if (has_large_group(group, count, order)) {
-        TRY(arrange_bands(graph, group, count, order));
+        TRY(arrange_bands(graph, group, count, order, poll));
     }
-    return REPAD_OK;
+    return report_pass(poll, graph);
 }
 
-repad_status repad_order(const repad_graph *graph, repad_ordering ordering, int32_t *order)
+repad_status repad_order(const repad_graph *graph, repad_ordering ordering, int32_t *order,
+                         repad_poll *poll)
 {
     int32_t *group = NEW(int32_t, graph->n);
-    repad_status status = group ? arrange(graph, ordering, group, order) : REPAD_NO_MEMORY;
+    repad_status status = group ? arrange(graph, ordering, group, order, poll) : REPAD_NO_MEMORY;
     free(group);
     return status;
 }

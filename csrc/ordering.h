@@ -14,6 +14,7 @@ typedef enum {
 } repad_ordering;
 
 /* Write the n states to `order`, the first to be eliminated first. */
-repad_status repad_order(const repad_graph *graph, repad_ordering ordering, int32_t *order);
+repad_status repad_order(const repad_graph *graph, repad_ordering ordering, int32_t *order,
+                         repad_poll *poll);
 
 #endif

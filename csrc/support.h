@@ -24,7 +24,7 @@ typedef struct {
     size_t work; /* since the last poll */
 } repad_poll;
 
-/* Count `work` multiply-adds, and poll after every few hundredths of a second's worth. */
+/* Count `work` multiply-adds, and poll after every hundredth of a second's worth or so. */
 static inline repad_status report_work(repad_poll *poll, size_t work)
 {
     poll->work += work;

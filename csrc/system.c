@@ -31,7 +31,7 @@ static repad_status prepare(repad_solver *solver)
     TRY(solver->lu.n ? repad_lu_factor(&solver->lu, &solver->matrix, &solver->poll)
                      : repad_sweeps_prepare(&solver->sweeps, &solver->matrix));
     solver->has_policy = 1;
-    return REPAD_OK;
+    return report_pass(&solver->poll, &solver->matrix.graph);
 }
 
 static repad_status allow_width(repad_solver *solver, int width)
