@@ -24,7 +24,8 @@ lint: build/installed-dev
 	$(BIN)/mypy
 
 bench: build/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.partition
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.solver
 
 clean:
 	rm -rf build csrc/build dist wheelhouse *.egg-info
