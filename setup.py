@@ -13,8 +13,13 @@ EXTENSIONS = [
     Extension("repad._cyutility", ["repad/_cyutility.c"]),
     Extension("repad._data._codes", ["repad/_data/_codes.pyx"]),
     *(
-        Extension(f"repad._partition.{name}", [f"repad/_partition/{name}.pyx"])
-        for name in ("_bin", "_cells", "_pairs", "_sweep")
+        Extension(
+            f"repad._partition.{name}",
+            [f"repad/_partition/{name}.pyx"],
+            include_dirs=["repad/_partition"],
+            depends=glob("repad/_partition/*.h"),
+        )
+        for name in ("_bin", "_cells", "_exact", "_pairs", "_sweep")
     ),
     Extension(
         "repad._solver._native",

@@ -71,7 +71,7 @@ def read_times(column: pd.Series) -> tuple[Ticks, pd.Series]:
             f"The time column {column.name!r} holds {content} values, such as {column.iloc[0]!r}. "
             "Convert it to integers, dates (pandas.to_datetime) or periods."
         )
-    numbers = pd.to_numeric(column).to_numpy()
+    numbers = np.asarray(column if column.dtype.kind in "iuf" else pd.to_numeric(column))
     if numbers.dtype.kind == "f":
         fractional = ~np.isfinite(numbers) | (numbers != np.floor(numbers))
         if fractional.any():
@@ -86,18 +86,18 @@ def read_times(column: pd.Series) -> tuple[Ticks, pd.Series]:
 
 def measure(
     times: pd.Series,
-    instants: Ticks,
+    ticks: Ticks,
     order: NDArray[np.intp],
     same_agent: NDArray[np.bool_],
     time_step: Any,
 ) -> tuple[Ticks, int, Clock]:
     """The ticks of the rows in `order`, the ticks in one step, and the clock.
 
-    `same_agent[i]` says whether rows i and i + 1 of that order belong to one agent.
+    `ticks` are from `read_times`, in that order. `same_agent[i]` says whether its rows i and
+    i + 1 belong to one agent.
     """
     if times.dtype.kind == "M":
         return _measure_dates(pd.DatetimeIndex(times)[order], same_agent, time_step)
-    ticks = instants[order]
     if time_step is None:
         step = _smallest(ticks, same_agent)
     else:
@@ -108,9 +108,8 @@ def measure(
     return ticks, step, Clock(step, start, start // step)
 
 
-def _smallest(ticks: Ticks, same_agent: NDArray[np.bool_], default: int = 1) -> int:
-    steps = np.diff(ticks)[same_agent]
-    return int(steps.min()) if len(steps) else default
+def _smallest(ticks: Ticks, same_agent: NDArray[np.bool_]) -> int:
+    return int(np.diff(ticks)[same_agent].min()) if same_agent.any() else 1
 
 
 def _measure_dates(

@@ -72,8 +72,12 @@ def _plain(level: Any) -> Level:
 
 def _read_numbers(column: pd.Series) -> Numbers:
     if isinstance(column.dtype, np.dtype):
-        values = np.require(np.asarray(column.array), requirements="A")
+        values = column.values
+        if not values.flags.aligned:
+            values = values.copy()
         if values.dtype.kind in "iu":
+            if 0 <= np.bitwise_or.reduce(values) < 256:  # every later pass is faster on bytes
+                values = values.astype(np.uint8, copy=False)
             return Numbers(values, _integer_bounds(values, column))
     else:
         if column.dtype.kind in "iu":

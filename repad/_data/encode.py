@@ -67,9 +67,9 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     agent, _ = factorize(columns[roles.agent])
     instants, times = read_times(columns[roles.time])
     order = _sort(agent, instants)
-    agent = agent[order]
+    agent, instants = agent.take(order), instants.take(order)
     same_agent = agent[1:] == agent[:-1]
-    repeated = same_agent & (np.diff(instants[order]) == 0)
+    repeated = same_agent & (instants[1:] == instants[:-1])
     _reject_pair(repeated, order, columns, roles, "repeat", "Keep one row an agent and time.")
     ticks, step, clock = measure(times, instants, order, same_agent, time_step)
     elapsed = np.diff(ticks)
@@ -102,7 +102,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     rows = Coded(
         agent=agent,
         group=group,
-        period=(ticks - ticks.min()) // step,
+        period=ticks - clock.first if step == 1 else (ticks - ticks.min()) // step,
         choice=coded[roles.choice][0],
         rivals=rivals,
         x=x,

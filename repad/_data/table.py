@@ -47,7 +47,7 @@ class Table:
 def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
     """Codes into the sorted distinct values, with -1 for a missing one."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
-        integers = np.asarray(values.array)
+        integers = values.values
         low = integers.min()
         if (span := int(integers.max()) - int(low)) < len(integers):  # no need to hash or sort
             offsets = np.subtract(integers, low, dtype=np.intp)

@@ -97,17 +97,18 @@ cdef inline Py_ssize_t grid_cell(double value, double low, double density) noexc
     return <Py_ssize_t>(place if place < GRID - 1 else GRID - 1)
 
 
-def largest(const double[:] values, const Py_ssize_t[::1] source, const int32_t[::1] rows):
-    """The largest known value at `source[rows]` (or -inf), and whether any is missing."""
-    cdef double value, top = -INFINITY
+def extent(const double[:] values, const Py_ssize_t[::1] source, const int32_t[::1] rows):
+    """The least and greatest known value at `source[rows]`, and whether any is missing."""
+    cdef double value, least = INFINITY, greatest = -INFINITY
     cdef int missing = 0
     cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
             value = values[source[rows[i]]]
-            top = value if value > top else top
+            least = value if value < least else least
+            greatest = value if value > greatest else greatest
             missing |= value != value
-    return top, bool(missing)
+    return least, greatest, bool(missing)
 
 
 def successor(const double[:] values, const Py_ssize_t[::1] rows, double low):

@@ -1,5 +1,15 @@
 from libc.stdint cimport int32_t, int64_t
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__) || defined(__clang__)
+    #define REPAD_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define REPAD_PREFETCH(address) ((void)(address))
+    #endif
+    """
+    void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
+
 # What a part adds to the gain of its family's leaf.
 cdef enum:
     SILENT = 0  # nothing, but its rows count in the family's whole

@@ -2,6 +2,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 def entropy_table(largest: int, scale: float) -> NDArray[np.int64]: ...
+def assign(
+    leaf_of: NDArray[np.int32], rows: NDArray[np.int32], right: NDArray[np.uint8], left: int
+) -> None: ...
 
 class Cells:
     totals: NDArray[np.int64]

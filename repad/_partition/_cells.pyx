@@ -44,6 +44,16 @@ def entropy_table(Py_ssize_t largest, double scale):
     return table_array
 
 
+def assign(
+    int32_t[::1] leaf_of, const int32_t[::1] rows, const unsigned char[::1] right, int32_t left
+):
+    """Give each of `rows` to the node `left`, or where `right` holds to the next node."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            leaf_of[rows[i]] = left + right[i]
+
+
 cdef inline int32_t run_end(const int32_t* cells, int32_t start, int32_t n) noexcept nogil:
     """Where the run of sorted `cells` that begins at `start` ends."""
     cdef int32_t end = start + 1
@@ -152,6 +162,15 @@ cdef class Cells:
         cdef int32_t* rows = &self.rows[start]
         cdef int32_t* cells = &self.cells[start]
         cdef int shift = self.shift
+        if right < 0:  # the root, whose pieces are its cells
+            i = 0
+            while i < n:
+                end = run_end(cells, i, n)
+                self.pieces[self.n_pieces] = Piece(i, end, 0, left, self.family_of[cells[i]])
+                self.n_pieces += 1
+                i = end
+            middle[0] = stop
+            return
         for i in range(n):
             side = leaf_of[rows[i]] == right
             keys[i] = 2 * leaf_of[rows[i] + shift] + side
@@ -162,27 +181,26 @@ cdef class Cells:
         i = 0
         while i < n:
             end, n_touched, first = run_end(cells, i, n), 0, <int32_t>self.n_pieces
+            cell = cells[i]
             for j in range(i, end):
                 key = keys[j]
                 place = count[key]
                 count[key] = place + 1
+                cells[j] = place  # borrowed for the row's rank in its piece, and refilled below
                 if place == 0:
                     touched[n_touched] = key
                     n_touched += 1
             for j in range(n_touched):
                 key = touched[j]
                 piece = &self.pieces[first + j]
-                piece.side, piece.other, piece.family = key & 1, key >> 1, cells[i]
+                piece.side, piece.other, piece.family = key & 1, key >> 1, cell
                 piece.start = start + cursor[piece.side]
                 piece.stop = piece.start + count[key]
                 cursor[piece.side] += count[key]
-                count[key] = piece.start - start  # from here on, where its next row goes
+                count[key] = piece.start - start  # from here on, where its first row goes
             self.n_pieces += n_touched
             for j in range(i, end):
-                key = keys[j]
-                place = count[key]
-                count[key] = place + 1
-                moved[place] = rows[j]
+                moved[count[keys[j]] + cells[j]] = rows[j]
             for j in range(n_touched):
                 count[touched[j]] = first + j + 1  # and now its piece, plus one
             for j in range(n_touched):

@@ -1,19 +1,12 @@
 # The two ways to add one family's H(parts) - H(whole) to the gains of every threshold.
 # Gains are stored as differences: the gain of "bin <= b" is the sum of entries 0 to b.
 
-cdef extern from *:
-    """
-    #if defined(__GNUC__) || defined(__clang__)
-    #define REPAD_PREFETCH(address) __builtin_prefetch(address)
-    #else
-    #define REPAD_PREFETCH(address) ((void)(address))
-    #endif
-    """
-    void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
-
-ctypedef fused bin_t:
-    uint8_t
-    uint32_t
+cdef extern from "few_bins.h" nogil:
+    enum: FEW_BINS, FEW_BINS_CHUNK
+    void count_few_bins(
+        const uint8_t* codes, const int32_t* rows, Py_ssize_t n, Py_ssize_t shift,
+        Py_ssize_t width, Py_ssize_t stride, Py_ssize_t n_bins, bint loops, uint32_t* histogram,
+    )
 
 cdef enum:
     AHEAD = 12  # rows between a prefetch and its use
@@ -27,6 +20,7 @@ cdef struct Job:
     Py_ssize_t width  # lanes in a row of codes
     Py_ssize_t stride  # between the lanes of the gains and of the histograms
     const int32_t* n_bins  # of each lane
+    Py_ssize_t most_bins
     int64_t* gains
     uint32_t* histograms  # four: whole, origin, destination, larger of the two; zero between uses
     uint64_t* events  # two buffers of n_events
@@ -35,15 +29,33 @@ cdef struct Job:
     Py_ssize_t shift  # the family's
 
 
+cdef bint count_by_vectors(
+    const Job* job, const uint8_t* codes, const Part* part, uint32_t* histogram
+) noexcept nogil:
+    """Count a part, unless its lanes or its size suit the scalar loops."""
+    cdef Py_ssize_t start = part.start
+    if not (8 <= job.width <= 16 and job.most_bins <= FEW_BINS and part.stop - start >= 64):
+        return False
+    while start < part.stop:
+        count_few_bins(
+            codes, job.rows + start, min(<Py_ssize_t>FEW_BINS_CHUNK, part.stop - start), job.shift,
+            job.width, job.stride, job.most_bins, part.mode == LOOP, histogram,
+        )
+        start += FEW_BINS_CHUNK
+    return True
+
+
 cdef inline void count_rows(
-    const Job* job, const bin_t* codes, const Part* part, uint32_t* histogram
+    const Job* job, const uint8_t* codes, const Part* part, uint32_t* histogram
 ) noexcept nogil:
     cdef Py_ssize_t i, lane, width = job.width, stride = job.stride
     cdef Py_ssize_t stop = part.stop, last = stop - 1, shift = job.shift
     cdef const int32_t* rows = job.rows
-    cdef const bin_t* one
-    cdef const bin_t* two
+    cdef const uint8_t* one
+    cdef const uint8_t* two
     cdef uint32_t* slots
+    if count_by_vectors(job, codes, part, histogram):
+        return
     i = part.start
     while i < last:
         prefetch(codes + (rows[min(i + AHEAD, last)] + shift) * width)
@@ -61,14 +73,16 @@ cdef inline void count_rows(
             histogram[lane * stride + one[lane]] += 1
 
 
-cdef inline void count_loops(const Job* job, const bin_t* codes, const Part* part) noexcept nogil:
+cdef inline void count_loops(const Job* job, const uint8_t* codes, const Part* part) noexcept nogil:
     cdef Py_ssize_t i, lane, width = job.width, stride = job.stride, size = width * stride
     cdef Py_ssize_t stop = part.stop
     cdef const int32_t* rows = job.rows
-    cdef const bin_t* row
-    cdef const bin_t* ahead
+    cdef const uint8_t* row
+    cdef const uint8_t* ahead
     cdef uint32_t* slots
     cdef size_t origin, destination
+    if count_by_vectors(job, codes, part, job.histograms + size):
+        return
     for i in range(part.start, stop):
         ahead = codes + rows[min(i + AHEAD, stop - 1)] * width
         prefetch(ahead)
@@ -137,7 +151,7 @@ cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
             memset(whole + b * size, 0, job.n_bins[lane] * sizeof(uint32_t))
 
 
-cdef void by_histogram(const Job* job, const bin_t* codes, const Family* family) noexcept nogil:
+cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
     """For parts with many rows a bin: count them, then visit every bin."""
     cdef Py_ssize_t p
     cdef const Part* part
@@ -159,10 +173,9 @@ cdef inline uint64_t* sort_events(
 ) noexcept nogil:
     """Sort by the bin in the high word, keeping the order of ties. Returns the buffer used."""
     cdef uint32_t[256] place
-    cdef uint32_t total, here
-    cdef Py_ssize_t i, j, n_digits
+    cdef uint32_t total = 0, here
+    cdef Py_ssize_t i, j
     cdef uint64_t event
-    cdef int shift = 0
     if n <= FEW_EVENTS:
         for i in range(1, n):
             event, j = events[i], i
@@ -171,26 +184,21 @@ cdef inline uint64_t* sort_events(
                 j -= 1
             events[j] = event
         return events
-    while shift < 32 and (n_bins - 1) >> shift:
-        n_digits = min(256, ((n_bins - 1) >> shift) + 1)
-        memset(place, 0, n_digits * sizeof(uint32_t))
-        for i in range(n):
-            place[<uint8_t>(events[i] >> (32 + shift))] += 1
-        total = 0
-        for j in range(n_digits):
-            here = place[j]
-            place[j] = total
-            total += here
-        for i in range(n):
-            j = <uint8_t>(events[i] >> (32 + shift))
-            spare[place[j]] = events[i]
-            place[j] += 1
-        events, spare = spare, events
-        shift += 8
-    return events
+    memset(place, 0, n_bins * sizeof(uint32_t))
+    for i in range(n):
+        place[events[i] >> 32] += 1
+    for j in range(n_bins):
+        here = place[j]
+        place[j] = total
+        total += here
+    for i in range(n):
+        j = events[i] >> 32
+        spare[place[j]] = events[i]
+        place[j] += 1
+    return spare
 
 
-cdef void by_sorting(const Job* job, const bin_t* codes, const Family* family) noexcept nogil:
+cdef void by_sorting(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
     """For parts with few rows a bin: sort the rows, and move them from right to left in turn.
 
     A part has four counts, indexed by (destination is left, origin is left). An event holds a
@@ -203,7 +211,7 @@ cdef void by_sorting(const Job* job, const bin_t* codes, const Family* family) n
     cdef const int32_t* rows = job.rows
     cdef int32_t* counts = job.counts
     cdef const Part* part
-    cdef const bin_t* column
+    cdef const uint8_t* column
     cdef uint64_t* events
     cdef int64_t* gains
     cdef uint64_t tag, origin, destination, event, late

@@ -23,11 +23,13 @@ def find_split(
         return Subset(variable, next(sides), next(sides), left_is_larger)
 
     values = column.values.astype(np.float64, copy=False)
-    low, missing_left = _bin.largest(values, coded.source, left)
-    top, missing_right = _bin.largest(values, coded.source, right)
-    if top == -math.inf:
+    _, low, missing_left = _bin.extent(values, coded.source, left)
+    high, _, missing_right = _bin.extent(values, coded.source, right)
+    if high == math.inf:
         return Threshold(variable, math.inf, False, True)
-    value = _between(low, _bin.successor(values, coded.source, low))
+    if column.bounds is None or high > low + 1:  # other leaves may hold a value in between
+        high = _bin.successor(values, coded.source, low)
+    value = _between(low, high)
     seen = missing_left or missing_right
     return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
 

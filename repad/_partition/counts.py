@@ -36,8 +36,8 @@ class BaseCells:
         state = joint_codes(coded.x, coded.period) if finite_horizon else joint_codes(coded.x)
         decision = joint_codes(state, coded.choice)
         origins = np.flatnonzero(coded.linked)
-        departure = joint_codes(decision[origins], *coded.rivals[origins].T)
-        arrival = state[1:][origins]
+        departure = joint_codes(decision.take(origins), *(c.take(origins) for c in coded.rivals.T))
+        arrival = state[1:].take(origins)
         move = joint_codes(departure, arrival)
         rows = origins.astype(np.int32)
         return cls(finite_horizon, state, decision, rows, departure, arrival, move)

@@ -8,13 +8,14 @@ import numpy as np
 
 from repad._checks import check_integer, check_number, check_option
 from repad._data.coded import Coded, joint_codes
-from repad._partition._cells import Cells
+from repad._partition._cells import Cells, assign
+from repad._partition._exact import RowCells
 from repad._partition.boundary import find_split
 from repad._partition.counts import BaseCells, fixed_point_table, transition_weight
-from repad._partition.lanes import LaneBlock, build_blocks
+from repad._partition.lanes import build_sweepers
 from repad._partition.leakage import revealing_variables
-from repad._partition.levels import adaptive_bins
 from repad._partition.splits import Tree, children
+from repad._partition.sweepers import Exact, Key, Situation, Sweeper
 from repad._partition.tally import LeafRows
 from repad._threads import Map, thread_map
 
@@ -73,12 +74,12 @@ class _Candidate(NamedTuple):
 
     loss: float
     leaf: int
-    key: tuple[int, int]
+    key: Key
     last_left: int
     lane: int
     decision_gain: int
     transition_gain: int
-    block: LaneBlock
+    sweeper: Sweeper
 
 
 def grow(coded: Coded, settings: Settings, n_threads: int = 1) -> Growth:
@@ -94,11 +95,11 @@ class _Grower:
         self.leaves = [0]
         self.leaf_of = np.zeros(len(coded), dtype=np.int32)
         n_nodes = 2 * self.max_leaves
-        self.blocks: list[LaneBlock] = []
+        self.sweepers: list[Sweeper] = []
         if self.max_leaves > 1:
-            self.blocks = build_blocks(coded, settings.max_bins, n_nodes, n_threads, run)
+            self.sweepers = build_sweepers(coded, settings.max_bins, n_nodes, n_threads, run)
         self.base = base = BaseCells.of(coded, settings.finite_horizon)
-        table, self.scale = fixed_point_table(int(np.bincount(base.state).max()), len(coded))
+        self.table, self.scale = fixed_point_table(int(np.bincount(base.state).max()), len(coded))
 
         def group(shift: int) -> Cells:
             if shift == 0:
@@ -108,7 +109,7 @@ class _Grower:
             else:
                 term = base.origins + 1, base.arrival, joint_codes(base.arrival, base.move)
             swept = shift == 0 or settings.lambda_rel > 0
-            cells = Cells(*term, table, n_nodes, shift, self.joint, swept)
+            cells = Cells(*term, self.table, n_nodes, shift, self.joint, swept)
             cells.split(-1, 0, -1, self.leaf_of)
             return cells
 
@@ -126,7 +127,7 @@ class _Grower:
         while len(self.leaves) < self.max_leaves:
             best = self._best(parent, fresh, weight)
             if parent < 0:
-                revealing = revealing_variables(self.blocks, self.coded, -decision, self.scale)
+                revealing = revealing_variables(self.sweepers, self.coded, -decision, self.scale)
             if best is None:
                 break
             objective = decision + weight * (transition if self.joint else predictive)
@@ -140,7 +141,7 @@ class _Grower:
             gains = best.decision_gain / self.scale, best.transition_gain / self.scale
             steps.append(Step(decision, transition, lift, *gains))
 
-        self.blocks.clear()
+        self.sweepers.clear()
         names = list(self.coded.q)
 
         def describe(step: int) -> object:
@@ -164,34 +165,47 @@ class _Grower:
 
     def _best(self, parent: int, fresh: list[int], weight: float) -> _Candidate | None:
         """Bring every leaf's gains up to date with the last split, and take the best."""
-        rows = {leaf: self.choices.rows_of(leaf) for leaf in fresh}
-        min_rows = min(self.settings.min_observations, len(self.coded))
+        now = Situation(
+            parent,
+            {leaf: self.choices.rows_of(leaf) for leaf in fresh},
+            self.leaf_of,
+            self.base,
+            (self.choices, self.departures, self.arrivals),
+            self._row_cells() if any(isinstance(one, Exact) for one in self.sweepers) else None,
+            weight,
+            min(self.settings.min_observations, len(self.coded)),
+        )
 
-        def search(block: LaneBlock) -> _Candidate | None:
-            sweep = block.sweep
-            for leaf, inside in rows.items():
-                if block.levels is not None:
-                    sweep.codes[inside] = adaptive_bins(
-                        block.levels, inside, self.base, self.leaf_of, block.n_level_bins
-                    )
-                sweep.open(leaf, parent, inside, min_rows)
-            if parent >= 0:
-                sweep.close(parent)
-            sweep.add(self.choices, 0)
-            sweep.add(self.departures, 1)
-            sweep.add(self.arrivals, 1)
-            if (found := sweep.best(weight)) is None:
+        def search(sweeper: Sweeper) -> _Candidate | None:
+            if (found := sweeper.best(now)) is None:
                 return None
-            gain, leaf, lane, last_left, *gains = found
-            return _Candidate(
-                -gain, leaf, block.keys[lane], last_left, lane, gains[0], gains[1], block
-            )
+            gain, leaf, lane, last_left, choices, transitions = found
+            key = sweeper.keys[lane]
+            return _Candidate(-gain, leaf, key, last_left, lane, choices, transitions, sweeper)
 
-        return min(filter(None, self.run(search, self.blocks)), default=None)
+        return min(filter(None, self.run(search, self.sweepers)), default=None)
+
+    def _row_cells(self) -> RowCells:
+        base, leaf = self.base, self.leaf_of
+        moves = slice(None if self.settings.lambda_rel > 0 else 0)
+        origins = base.origins[moves]
+        before, after = leaf.take(origins), leaf[1:].take(origins)
+        return RowCells(
+            leaf,
+            joint_codes(base.state, leaf),
+            joint_codes(base.decision, leaf),
+            origins,
+            joint_codes(base.departure[moves], before),
+            joint_codes(base.arrival[moves], after),
+            joint_codes(base.move[moves], before, after),
+            self.table,
+            self.joint,
+        )
 
     def _split(self, best: _Candidate, left: int, right: int) -> None:
         rows = self.choices.rows_of(best.leaf)
-        best.block.sweep.divide(rows, best.lane, best.last_left, left, self.leaf_of)
+        goes_right = best.sweeper.goes_right(rows, best.lane, best.last_left)
+        assign(self.leaf_of, rows, goes_right.view(np.uint8), left)
         self.leaves.remove(best.leaf)
         self.leaves += [left, right]
         terms = self.arrivals, self.departures, self.choices

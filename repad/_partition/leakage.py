@@ -3,7 +3,7 @@
 import numpy as np
 
 from repad._data.coded import Coded
-from repad._partition.lanes import LaneBlock
+from repad._partition.sweepers import Sweeper
 
 _LEAST_GAIN = 50.0  # in log-likelihood: below this, chance can explain it
 _SUSPECT_SHARE = 0.2
@@ -12,7 +12,7 @@ _RULED_OUT, _USUAL = 0.002, 0.5
 
 
 def revealing_variables(
-    blocks: list[LaneBlock], coded: Coded, uncertainty: float, scale: float
+    sweepers: list[Sweeper], coded: Coded, uncertainty: float, scale: float
 ) -> list[int]:
     """The variables of which one split of the root all but reveals the choice.
 
@@ -20,16 +20,16 @@ def revealing_variables(
     part and one side rules out the actions that the other side mostly takes.
     """
     found = set()
-    for block in blocks:
-        gains = block.sweep.choice_gains(0)
-        best = gains.max(axis=1) / scale
-        for lane in np.flatnonzero(best > max(_LEAST_GAIN, _SUSPECT_SHARE * uncertainty)):
-            right = block.sweep.codes[:, lane] > gains[lane].argmax()
+    for sweeper in sweepers:
+        for lane, (gain, last_left) in enumerate(sweeper.best_for_choices()):
+            if gain / scale <= max(_LEAST_GAIN, _SUSPECT_SHARE * uncertainty):
+                continue
+            right = sweeper.goes_right(np.arange(len(coded), dtype=np.int32), lane, last_left)
             one, other = (
                 np.bincount(coded.choice[side], minlength=len(coded.actions)) / side.sum()
                 for side in (right, ~right)
             )
             excluded = max(one[other < _RULED_OUT].sum(), other[one < _RULED_OUT].sum())
-            if best[lane] > _CERTAIN_SHARE * uncertainty or excluded > _USUAL:
-                found.add(block.keys[lane][0])
+            if gain / scale > _CERTAIN_SHARE * uncertainty or excluded > _USUAL:
+                found.add(sweeper.keys[lane][0])
     return sorted(found)

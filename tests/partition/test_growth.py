@@ -48,6 +48,21 @@ def test_many_values_in_small_cells(n_values, criterion):
     check_path(frame, 5, criterion=criterion, max_bins=None)
 
 
+@pytest.mark.parametrize("lambda_rel", [0, 3])
+def test_wide_bins_with_missing_values_and_a_least_size(lambda_rel):
+    frame = random_frame(4, n_agents=36, n_periods=12, n_values=(10**6,), n_x=2)
+    frame["q0"] = (frame.q0 + frame.t).mask((frame.d == 0) & (frame.t < 2))
+    assert frame.q0.nunique() > 255
+    check_path(frame, 4, lambda_rel=lambda_rel, min_observations=40, max_bins=None)
+
+
+@pytest.mark.parametrize("width, n_values", [(8, 2), (11, 6), (16, 3)])
+def test_many_lanes_of_few_bins_in_large_cells(width, n_values):
+    frame = random_frame(width, n_agents=70, n_values=(n_values,) * width, n_actions=2, n_x=1)
+    frame[f"q{width - 1}"] = (frame.d * 5 + frame.t + frame.id % 2) % 16
+    check_path(frame, 4, min_observations=2)
+
+
 def test_wide_bins_in_large_cells():
     frame = random_frame(3, n_agents=90, n_periods=20, n_values=(280,), n_actions=2, n_x=1)
     frame["q0"] = (frame.q0 + frame.t) % 280

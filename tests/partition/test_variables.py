@@ -6,8 +6,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import repad
+from repad._data.covariates import Numbers
 from repad._partition import _bin
-from repad._partition.binning import _bin_values
+from repad._partition.binning import numeric_lanes
 from tests.partition.oracle import panel_of, random_frame, same_grouping
 
 
@@ -70,9 +71,11 @@ def test_binning_equals_searchsorted(draw):
 @pytest.mark.parametrize("max_bins", [2, 50, 255, 1000])
 def test_a_frequent_value_does_not_use_up_the_bins(max_bins):
     values = np.maximum(np.random.default_rng(0).normal(-1.5, 1, 60_000), 0)
-    codes, n_bins = _bin_values(values, np.arange(len(values)), max_bins)
-    assert n_bins == len(np.unique(codes)) == max_bins
-    assert codes[values > 0].min() == 1
+    values.sort()
+    (lane,) = numeric_lanes(Numbers(values), np.arange(len(values)), max_bins)
+    bins = lane.codes if max_bins < 256 else lane.bins
+    assert len(np.unique(bins)) == max_bins
+    assert bins[values > 0].min() == 1
 
 
 def test_a_rare_value_gets_its_own_threshold():
