@@ -57,7 +57,8 @@ cdef class RowCells:
         with nogil:
             for i in range(n):
                 row = self.rows + i
-                row[0] = Row(leaf_of[i], 2 * state[i], start[1] + 2 * decision[i], -1, -1, 0, 0, 0, 0)
+                row.leaf, row.departure, row.arrival = leaf_of[i], -1, -1
+                row.state, row.decision = 2 * state[i], start[1] + 2 * decision[i]
                 counts[row.state] += 1
                 counts[row.decision] += 1
             for i in range(origins.shape[0]):

@@ -9,12 +9,13 @@ cdef extern from "few_bins.h" nogil:
     )
 
 cdef enum:
-    AHEAD = 12  # rows between a prefetch and its use
+    CHUNK = 64  # rows
     FEW_EVENTS = 20  # up to here an insertion sort beats a pass over 256 buckets
 
 # What the work on one family reads and writes.
 cdef struct Job:
     const int32_t* rows
+    Py_ssize_t n_rows  # of all parts: fetching runs on into the next one
     const Part* parts
     const int64_t* table  # n log n
     Py_ssize_t width  # lanes in a row of codes
@@ -45,55 +46,56 @@ cdef bint count_by_vectors(
     return True
 
 
-cdef inline void count_rows(
+cdef void count_part(
     const Job* job, const uint8_t* codes, const Part* part, uint32_t* histogram
 ) noexcept nogil:
-    cdef Py_ssize_t i, lane, width = job.width, stride = job.stride
-    cdef Py_ssize_t stop = part.stop, last = stop - 1, shift = job.shift
-    cdef const int32_t* rows = job.rows
-    cdef const uint8_t* one
-    cdef const uint8_t* two
-    cdef uint32_t* slots
+    """Add a part's rows to a histogram. A loop also fills the two histograms after it.
+
+    Rows go in chunks that stay in the first-level cache while their lanes are counted in pairs.
+    Meanwhile the next chunk is fetched.
+    """
+    cdef Py_ssize_t width = job.width, stride = job.stride, size = width * stride
+    cdef Py_ssize_t start = part.start, n, n_next, fetched, i, lane, other, pair
+    cdef Py_ssize_t n_pairs = (width + 1) // 2, reach = (1 + (part.mode == LOOP)) * width - 1
+    cdef const uint8_t* chunk[CHUNK]
+    cdef const uint8_t* row
+    cdef const int32_t* rows
+    cdef uint32_t* one
+    cdef uint32_t* two
+    cdef size_t a, b, c, d
+    cdef uint32_t step
     if count_by_vectors(job, codes, part, histogram):
         return
-    i = part.start
-    while i < last:
-        prefetch(codes + (rows[min(i + AHEAD, last)] + shift) * width)
-        prefetch(codes + (rows[min(i + AHEAD + 1, last)] + shift) * width)
-        one, two = codes + (rows[i] + shift) * width, codes + (rows[i + 1] + shift) * width
-        slots = histogram
-        for lane in range(width):
-            slots[one[lane]] += 1
-            slots[two[lane]] += 1
-            slots += stride
-        i += 2
-    if i < stop:
-        one = codes + (rows[i] + shift) * width
-        for lane in range(width):
-            histogram[lane * stride + one[lane]] += 1
-
-
-cdef inline void count_loops(const Job* job, const uint8_t* codes, const Part* part) noexcept nogil:
-    cdef Py_ssize_t i, lane, width = job.width, stride = job.stride, size = width * stride
-    cdef Py_ssize_t stop = part.stop
-    cdef const int32_t* rows = job.rows
-    cdef const uint8_t* row
-    cdef const uint8_t* ahead
-    cdef uint32_t* slots
-    cdef size_t origin, destination
-    if count_by_vectors(job, codes, part, job.histograms + size):
-        return
-    for i in range(part.start, stop):
-        ahead = codes + rows[min(i + AHEAD, stop - 1)] * width
-        prefetch(ahead)
-        prefetch(ahead + 2 * width - 1)
-        row, slots = codes + rows[i] * width, job.histograms + size
-        for lane in range(width):
-            origin, destination = row[lane], row[width + lane]
-            slots[origin] += 1
-            slots[size + destination] += 1
-            slots[2 * size + max(origin, destination)] += 1
-            slots += stride
+    while start < part.stop:
+        n, rows = min(<Py_ssize_t>CHUNK, part.stop - start), job.rows + start
+        n_next, fetched = min(<Py_ssize_t>CHUNK, job.n_rows - start - n), 0
+        for i in range(n):
+            chunk[i] = codes + (rows[i] + job.shift) * width
+        for pair in range(n_pairs):
+            while fetched * n_pairs < n_next * (pair + 1):
+                row = codes + (rows[n + fetched] + job.shift) * width
+                prefetch(row)
+                prefetch(row + reach)
+                fetched += 1
+            lane = 2 * pair
+            other, step = min(lane + 1, width - 1), lane + 1 < width
+            one, two = histogram + lane * stride, histogram + other * stride
+            if part.mode != LOOP:
+                for i in range(n):
+                    a, b = chunk[i][lane], chunk[i][other]
+                    one[a] += 1
+                    two[b] += step
+                continue
+            for i in range(n):
+                row = chunk[i]
+                a, b, c, d = row[lane], row[width + lane], row[other], row[width + other]
+                one[a] += 1
+                one[size + b] += 1
+                one[2 * size + max(a, b)] += 1
+                two[c] += step
+                two[size + d] += step
+                two[2 * size + max(c, d)] += step
+        start += n
 
 
 cdef void add_halves(const Job* job, Py_ssize_t n, bint is_whole) noexcept nogil:
@@ -158,12 +160,12 @@ cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* famil
     for p in range(family.first, family.last):
         part = job.parts + p
         if part.mode == SILENT:
-            count_rows(job, codes, part, job.histograms)
+            count_part(job, codes, part, job.histograms)
         elif part.mode == PLAIN:
-            count_rows(job, codes, part, job.histograms + job.width * job.stride)
+            count_part(job, codes, part, job.histograms + job.width * job.stride)
             add_halves(job, part.stop - part.start, False)
         else:
-            count_loops(job, codes, part)
+            count_part(job, codes, part, job.histograms + job.width * job.stride)
             add_quadrants(job, part.stop - part.start)
     add_halves(job, family.size, True)
 

@@ -1,7 +1,7 @@
 """The threshold sweep: the gain of every split of every leaf, for one block of lanes.
 
-A lane is one ordering of a q column, in at most 256 bins. A block holds up to a few dozen lanes side
-by side, so that one cache miss serves them all.
+A lane is one ordering of a q column, in at most 256 bins. A block holds up to a few dozen lanes
+side by side, so that one cache miss serves them all.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -56,10 +56,10 @@ cdef class Block:
         cdef uint32_t[:, ::1] histogram = histogram_array
         cdef Part everything = Part(0, <int32_t>rows.shape[0], PLAIN)
         cdef Job job
-        job.most_bins = self.most_bins
-        job.rows, job.width, job.stride, job.shift = &rows[0], self.width, self.stride, 0
+        job.rows, job.n_rows, job.shift = &rows[0], rows.shape[0], 0
+        job.width, job.stride, job.most_bins = self.width, self.stride, self.most_bins
         with nogil:
-            count_rows(&job, &self.codes[0, 0], &everything, &histogram[0, 0])
+            count_part(&job, &self.codes[0, 0], &everything, &histogram[0, 0])
         left = histogram_array.cumsum(axis=1, dtype=np.int64)
         bounds = (left < min_rows).sum(axis=1), (left <= rows.shape[0] - min_rows).sum(axis=1)
         return np.array(bounds, dtype=np.intp)
@@ -82,7 +82,7 @@ cdef class Block:
         cdef uint64_t[::1] events = np.empty(2 * n_events + 1, dtype=np.uint64)
         cdef int32_t[::1] counts = np.empty(4 * n_parts + 1, dtype=np.int32)
         cdef Job job = Job(
-            &cells.rows[0], cells.parts, &cells.table[0], self.width, self.stride, &self.n_bins[0],
+            &cells.rows[0], cells.rows.shape[0], cells.parts, &cells.table[0], self.width, self.stride, &self.n_bins[0],
             self.most_bins, NULL, &histograms[0], &events[0], n_events, &counts[0], 0,
         )
         with nogil:

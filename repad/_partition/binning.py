@@ -50,7 +50,7 @@ def numeric_lanes(
 
 def _quantile_bins(values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int) -> ByteLane:
     """For a column with more than `max_bins` distinct values. A missing value gets 255."""
-    distinct, counts = _count_known(values[rows[_spread(len(rows))]])
+    distinct, counts = _count_known(values[rows.take(_spread(len(rows)))])
     if len(distinct) <= max_bins:  # the sample missed the rare values
         distinct, counts = _count_known(values[rows])
     edges = distinct[:-1][np.diff(_equal_shares(counts, max_bins)) > 0]
