@@ -1,9 +1,10 @@
 """The Web Appendix's comparisons: flexible choice probabilities, k-means and PCA.
 
 The paper gives no settings for its comparators. These are scikit-learn's defaults, apart from the
-network, which is set to train quickly, and the decision tree's size, which is cross-validated.
+network, whose epoch is chosen on held-out rows, and the tree, whose size is cross-validated.
 """
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,8 +16,8 @@ from scipy.special import xlogy
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
-from sklearn.model_selection import GridSearchCV
+from sklearn.metrics import adjusted_rand_score, log_loss, normalized_mutual_info_score
+from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
@@ -28,6 +29,7 @@ from bench.paper.main_studies import CASES
 from bench.paper.tables import beside, markdown, select
 from repad.datasets import Simulation
 
+_EPOCHS = 30
 _CLIP = 1e-6
 """A tree's pure leaf predicts 0 or 1, whose cross-entropy would be infinite."""
 
@@ -37,11 +39,27 @@ def _logit() -> Any:
     return make_pipeline(StandardScaler(), interactions, LogisticRegression(max_iter=1000))
 
 
-def _network() -> Any:
-    network = MLPClassifier(
-        (32, 32), batch_size=1000, learning_rate_init=0.01, early_stopping=True, random_state=0
-    )
-    return make_pipeline(StandardScaler(), network)
+class _Network:
+    """Two hidden layers, kept from the epoch with the least loss on a tenth of the rows.
+
+    scikit-learn's own early stopping goes by accuracy, which says little about probabilities.
+    """
+
+    def fit(self, features: NDArray[np.float64], choices: pd.Series) -> Any:
+        scaler = StandardScaler().fit(features)
+        train, held, train_choices, held_choices = train_test_split(
+            scaler.transform(features), choices.to_numpy(), test_size=0.1, random_state=0
+        )
+        rng = np.random.RandomState(0)  # an integer would give each epoch the same shuffle
+        network = MLPClassifier(
+            (32, 32), batch_size=1000, learning_rate_init=0.01, random_state=rng
+        )
+        epochs = (
+            copy.deepcopy(network.partial_fit(train, train_choices, classes=[0, 1]))
+            for _ in range(_EPOCHS)
+        )
+        best = min(epochs, key=lambda one: log_loss(held_choices, one.predict_proba(held)))
+        return make_pipeline(scaler, best)
 
 
 def _choice_tree(**options: Any) -> DecisionTreeClassifier:
@@ -70,10 +88,10 @@ def choice_probabilities(case: int, n_agents: int) -> list[Cell]:
     truth, cells = fresh.choice_probabilities[1].to_numpy(), []
     for name, make, inputs in (
         ("logit", _logit, "q"),
-        ("network", _network, "q"),
+        ("network", _Network, "q"),
         ("tree", _tuned_tree, "q"),
         ("logit", _logit, "partition"),
-        ("network", _network, "partition"),
+        ("network", _Network, "partition"),
     ):
         classifier = make().fit(features(training, inputs), training.data["replace"])
         predicted = classifier.predict_proba(features(fresh, inputs))[:, 1].clip(_CLIP, 1 - _CLIP)

@@ -1,4 +1,4 @@
-"""A diagnosis: bus cases 1 to 3 with the replacement costs in the reverse of the printed order."""
+"""A diagnosis: bus cases 1 to 6 with the replacement costs in the reverse of the printed order."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +17,7 @@ from repad.datasets._regions import quadrants
 
 
 def run(case: int, number: int) -> list[Cell]:
-    f, steps = np.array([-4.0, -5.0, -6.0, -7.0]), np.arange(4)
+    f, steps = np.array([-4.0, -5.0, -6.0, -7.0]), np.arange(4) if case <= 3 else np.full(4, 1)
     design = _design(Size(400, 100, 8, 0), quadrants(), read_case(case).moves, f, steps)
     simulation = design.draw(seed("reversed", case, number))
     truth = simulation.choice_probabilities[1].to_numpy()
@@ -27,7 +27,7 @@ def run(case: int, number: int) -> list[Cell]:
 
 
 def _runs(quick: bool) -> list[Callable[[], list[Cell]]]:
-    return [partial(run, case, n) for case in (1, 2, 3) for n in range(1 if quick else 30)]
+    return [partial(run, case, n) for case in range(1, 7) for n in range(1 if quick else 30)]
 
 
 def _report(summary: pd.DataFrame) -> str:
