@@ -11,12 +11,12 @@ from repad._errors import (
     PartitionWarning,
     RepadWarning,
 )
+from repad._fit import Model
 from repad._inference.bootstrap import Bootstrap
+from repad._inference.counterfactual import Counterfactual
 from repad._inference.crossfit import CrossFit
+from repad._inference.result import Result, compare
 from repad._inference.stability import Stability
-from repad._model.counterfactual import Counterfactual
-from repad._model.model import Model
-from repad._model.result import Result, compare
 from repad._model.transitions import Frequencies, Increments
 from repad._model.utility import Nonlinear
 from repad._partition.cv import RePaDCV

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from repad import datasets
-from repad._model.result import Result
+from repad._inference.result import Result
 from repad._partition.estimator import RePaD
 
 

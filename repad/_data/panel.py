@@ -42,6 +42,8 @@ class Panel:
         The column by which folds, bootstrap draws and clustered errors go, instead of the agent.
     """
 
+    __module__ = "repad"
+
     def __init__(
         self,
         data: Any,

@@ -1,1 +1,1 @@
-"""Uncertainty that includes the partition: the bootstrap, stability and cross-fitting."""
+"""What follows a fit: the Result, predictions, counterfactuals and resampling."""

@@ -8,7 +8,7 @@ import pandas as pd
 from repad._inference.refits import Refits
 from repad._model.estimate import Estimate
 from repad._model.states import Floats
-from repad._model.summary import check_alpha, percentiles
+from repad._report.summary import check_alpha, percentiles
 
 
 class Bootstrap(Refits):

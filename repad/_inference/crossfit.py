@@ -11,14 +11,14 @@ import pandas as pd
 from repad._checks import check_integer
 from repad._data.panel import Panel
 from repad._inference.refit import learn_quietly
+from repad._inference.result import Result
 from repad._model.estimate import Estimate, Options, estimate
 from repad._model.labels import Labelling
-from repad._model.result import Result
 from repad._model.specification import Specification
-from repad._model.summary import check_alpha
 from repad._parallel import run_tasks
 from repad._partition.counts import Codes
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
+from repad._report.summary import check_alpha
 
 
 class CrossFit:

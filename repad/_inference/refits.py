@@ -10,9 +10,9 @@ import pandas as pd
 from repad._checks import check_integer
 from repad._errors import ConvergenceError, ConvergenceWarning
 from repad._inference.refit import Experiment, Refit, draw_seeds
-from repad._model import saving
 from repad._parallel import run_tasks
 from repad._partition.folds import make_generator
+from repad._report import saving
 
 
 class Refits:

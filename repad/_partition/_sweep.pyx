@@ -82,8 +82,10 @@ cdef class Block:
         cdef uint64_t[::1] events = np.empty(2 * n_events + 1, dtype=np.uint64)
         cdef int32_t[::1] counts = np.empty(4 * n_parts + 1, dtype=np.int32)
         cdef Job job = Job(
-            &cells.rows[0], cells.rows.shape[0], cells.parts, &cells.table[0], self.width, self.stride, &self.n_bins[0],
-            self.most_bins, NULL, &histograms[0], &events[0], n_events, &counts[0], 0,
+            rows=&cells.rows[0], n_rows=cells.rows.shape[0], parts=cells.parts,
+            table=&cells.table[0], width=self.width, stride=self.stride, n_bins=&self.n_bins[0],
+            most_bins=self.most_bins, gains=NULL, histograms=&histograms[0], events=&events[0],
+            n_events=n_events, counts=&counts[0], shift=0,
         )
         with nogil:
             for f in range(cells.n_families):

@@ -66,6 +66,8 @@ class RePaDCV(PartitionEstimator):
         A row a candidate, with its score and the standard error of its gap to the best.
     """
 
+    __module__ = "repad"
+
     best_params_: dict[str, Any]
     cv_results_: pd.DataFrame
 

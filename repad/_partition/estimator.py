@@ -43,6 +43,8 @@ class RePaD(PartitionEstimator):
         For each q column, the log-likelihood that its splits gained in choices and transitions.
     """
 
+    __module__ = "repad"
+
     def __init__(
         self,
         max_partitions: int = 8,

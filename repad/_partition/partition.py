@@ -24,6 +24,8 @@ class Partition:
     the order in which they first occur among the leaves, from left to right.
     """
 
+    __module__ = "repad"
+
     _tree: Tree
     _labels: dict[int, int]
 

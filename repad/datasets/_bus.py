@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._checks import check_integer, check_option
-from repad._model.model import Model
+from repad._fit import Model
 from repad.datasets._cases import read_case
 from repad.datasets._design import DISCOUNT, Design, Size, true_params
 from repad.datasets._regions import Regions, quadrants, random_regions, ring_moves

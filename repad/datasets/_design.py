@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from repad._checks import check_integer
 from repad._data.panel import Panel
-from repad._model.model import Model
+from repad._fit import Model
 from repad._solver.solve import solve
 from repad.datasets._regions import N_VALUES, Regions
 from repad.datasets._simulation import Seed, Simulation

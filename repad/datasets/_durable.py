@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from repad._model.model import Model
+from repad._fit import Model
 from repad.datasets._cases import read_case
 from repad.datasets._design import DISCOUNT, Design, Size, true_params
 from repad.datasets._regions import quadrants

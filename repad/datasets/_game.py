@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from repad._checks import check_integer
 from repad._data.panel import Panel
 from repad._errors import ConvergenceError
-from repad._model.model import Model
+from repad._fit import Model
 from repad._solver.solve import solve
 from repad.datasets._design import DISCOUNT, Size, draw_q
 from repad.datasets._regions import quadrants, ring_moves

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from repad._data.panel import Panel
-from repad._model.model import Model
+from repad._fit import Model
 from repad._partition.partition import Partition
 
 Seed = int | np.random.Generator | None

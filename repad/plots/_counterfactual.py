@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from repad._checks import check_option
-from repad._model.counterfactual import Counterfactual
+from repad._inference.counterfactual import Counterfactual
 from repad._model.states import PARTITION, Floats
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
 from repad.plots._series import pick, pick_actions, styles

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
+from repad._inference.result import Result
 from repad._model.estimate import Estimate
-from repad._model.result import Result
 from repad._model.states import PARTITION, Floats, is_numeric
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
 from repad.plots._series import pick, pick_actions, styles

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from repad._model.result import Result
+from repad._inference.result import Result
 from repad._partition.base import PartitionEstimator
 from repad._partition.partition import Partition
 from repad.plots._canvas import WIDTH, open_axes, points, require_matplotlib, shrink

@@ -49,8 +49,9 @@ assert os.wait()[1] == 0 and fit() == first
 """
 
 
-def run(script):
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+def run(script, *arguments):
+    command = [sys.executable, "-c", script, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 
@@ -100,3 +101,26 @@ def test_ctrl_c_stops_a_solve_midway_and_leaves_the_solver_usable():
     value = bellman.solve(utility[None]).value[0]
     updated, _ = designs.bellman_operator(utility, transitions, 0.9999, value)
     np.testing.assert_allclose(updated, value, rtol=1e-14)
+
+
+INTERRUPT = """
+import signal, sys, threading
+import numpy as np, repad
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
+rng, n = np.random.default_rng(0), 200_000
+table = {"id": np.arange(n) // 100, "t": np.arange(n) % 100, "d": rng.integers(2, size=n)}
+table |= {f"q{j}": rng.random(n) for j in range(8)}
+panel = repad.Panel(table, "id", "t", "d", q=list(table)[3:])
+threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
+try:
+    repad.RePaD(n, max_bins=None, n_jobs=int(sys.argv[1])).fit(panel)  # hours, if left alone
+except KeyboardInterrupt:
+    print(repad.RePaD(2).fit(panel).partition_.n_partitions)
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.parametrize("n_jobs", ["1", "2"])
+def test_ctrl_c_stops_growth_and_leaves_repad_usable(n_jobs):
+    assert run(INTERRUPT, n_jobs) == "2\n"

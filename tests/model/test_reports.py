@@ -3,6 +3,7 @@
 import pickle
 import pickletools
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -81,13 +82,19 @@ def test_a_pickle_names_no_private_class(result):
     assert not [word for word in words if word.startswith(("repad.", "pandas", "scipy", "formul"))]
 
 
-def test_a_model_with_a_lambda_does_not_stop_the_pickle(data, horizon):
+def test_a_model_with_a_lambda_is_pickled_for_this_python(data, horizon, monkeypatch):
     model = small_model(horizon, utility=UTILITY | {"quit": {"prize": lambda states: 1}})
     result = model.fit(panel_of(data), data.label)
     copy = pickle.loads(pickle.dumps(result))
     assert copy.value(data, data.label).equals(result.value(data, data.label))
-    with pytest.raises(ValueError, match="model of this result did not survive pickling"):
-        copy.counterfactual(discount=0.5)
+    changes = [one.counterfactual(discount=0.5).shares for one in (copy, result)]
+    pd.testing.assert_frame_equal(*changes)
+
+    elsewhere = pickle.loads(pickle.dumps(result))
+    monkeypatch.setattr("repad._report.saving.sys", SimpleNamespace(version_info=(4, 0)))
+    assert elsewhere.params.equals(result.params)
+    with pytest.raises(ValueError, match="holds code for Python"):
+        elsewhere.counterfactual(discount=0.5)
 
 
 def test_the_state_of_version_1_still_loads():

@@ -6,11 +6,11 @@ from typing import Any
 
 from repad._data.panel import Panel, check_panel
 from repad._inference.crossfit import CrossFit, cross_fit
+from repad._inference.result import Result
 from repad._model.estimate import Options, estimate
 from repad._model.labels import label_panel, resolve_auto
 from repad._model.optimize import MAX_ITERATIONS
 from repad._model.problem import Likelihood, Problem
-from repad._model.result import Result
 from repad._model.specification import Specification
 from repad._partition.base import PartitionEstimator
 

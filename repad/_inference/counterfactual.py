@@ -1,20 +1,20 @@
 """Solve a fitted model again after a change, and compare it with the baseline."""
 
 import html
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from repad._checks import check_finite, shortlist, suggest
+from repad._inference.paths import by_period, long_run
 from repad._model.estimate import Estimate
-from repad._model.paths import by_period, long_run
 from repad._model.specification import Specification
 from repad._model.states import PARTITION, Floats
-from repad._model.summary import percentiles
 from repad._model.utility import Utility
+from repad._report.summary import percentiles
 
 Change = float | Callable[[float], float]
 
@@ -25,13 +25,6 @@ class Outcomes(NamedTuple):
     shares: Floats
     welfare: Floats
     population: Floats
-
-
-class Draws(Protocol):
-    """What a counterfactual needs of a bootstrap."""
-
-    def _replicates(self, original: Estimate) -> Iterable[tuple[Estimate, Floats]]:
-        """Each converged draw, with its rows counted by (its own label, the original label)."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The pickled form of a Result: versioned, and made of built-in types and NumPy arrays only."""
 
 import pickle
+import sys
 from dataclasses import fields
 from typing import Any
 
@@ -11,37 +12,44 @@ from repad._model.states import StateSpace
 VERSION = 1
 
 
+Saved = tuple[bytes, tuple[int, int] | None]
+"""A pickle, and the Python version if it holds code, which only that version can run."""
+
+
 class Kept:
-    """An object that may not survive pickling, as a lambda does not, or a later release.
+    """An object that may hold the user's functions, and so may not open everywhere.
 
     It is saved as bytes of its own and opened on first use, so that it cannot take the estimates
     down with it.
     """
 
-    def __init__(self, what: str, value: Any = None, saved: bytes | str | None = None) -> None:
+    def __init__(self, what: str, value: Any = None, saved: Saved | None = None) -> None:
         self._what, self._value, self._saved = what, value, saved
 
     def get(self) -> Any:
         if self._value is None:
+            assert self._saved is not None
+            data, python = self._saved
             try:
-                if not isinstance(self._saved, bytes):
-                    raise pickle.PicklingError(self._saved)
-                self._value = pickle.loads(self._saved)
+                if python not in (None, sys.version_info[:2]):
+                    raise pickle.UnpicklingError(f"it holds code for Python {python}")
+                self._value = pickle.loads(data)
             except Exception as error:
                 raise ValueError(
-                    f"The {self._what} of this result did not survive pickling ({error}). Fit "
-                    "again. To keep a model's functions, define them in a module, not as lambdas."
+                    f"The {self._what} of this pickled result cannot be opened ({error}). Load it "
+                    "where the model's functions are defined, with the Python that saved it."
                 ) from error
         return self._value
 
-    def save(self) -> bytes | str:
-        """The pickle, or the reason why there is none."""
+    def save(self) -> Saved:
         if self._saved is not None:
             return self._saved
         try:
-            return pickle.dumps(self._value)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            return str(error)
+            return pickle.dumps(self._value), None
+        except (pickle.PicklingError, AttributeError):  # a lambda, or a local function
+            import cloudpickle
+
+            return cloudpickle.dumps(self._value), sys.version_info[:2]
 
 
 def check_version(state: dict[str, Any]) -> None:

@@ -10,13 +10,13 @@ from repad._data.clock import measure, read_times
 from repad._data.panel import Panel, check_panel
 from repad._data.table import Table, describe_rows
 from repad._errors import ConvergenceError
+from repad._inference.paths import draw_rows
 from repad._model.estimate import Estimate
 from repad._model.labels import number_labels, read_labels
-from repad._model.paths import draw_rows
 from repad._model.sample import read_actions
 from repad._model.states import PARTITION, Indices
-from repad._model.summary import Setting
 from repad._partition.partition import Partition
+from repad._report.summary import Setting
 
 
 class Fitted:

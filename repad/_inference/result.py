@@ -11,15 +11,18 @@ from repad._checks import check_finite, check_integer, shortlist
 from repad._data.panel import Panel
 from repad._errors import IdentificationWarning
 from repad._inference.bootstrap import Bootstrap
+from repad._inference.counterfactual import Change, Counterfactual, Scenario
+from repad._inference.fitted import Fitted
 from repad._inference.refit import Experiment
 from repad._inference.stability import Stability
-from repad._model import saving
-from repad._model.counterfactual import Change, Counterfactual, Draws, Scenario
 from repad._model.estimate import NOT_IDENTIFIED, Estimate, Options
-from repad._model.fitted import Fitted
 from repad._model.labels import Labelling
 from repad._model.specification import Specification
-from repad._model.summary import (
+from repad._model.terms import Term
+from repad._model.transitions import Transitions
+from repad._partition.partition import Partition
+from repad._report import saving
+from repad._report.summary import (
     Setting,
     Summary,
     check_alpha,
@@ -27,10 +30,7 @@ from repad._model.summary import (
     column_table,
     summarize,
 )
-from repad._model.terms import Term
-from repad._model.text import TextTable
-from repad._model.transitions import Transitions
-from repad._partition.partition import Partition
+from repad._report.text import TextTable
 
 
 class Inputs(NamedTuple):
@@ -177,7 +177,7 @@ class Result(Fitted):
         transitions: Transitions | None = None,
         discount: float | None = None,
         available: Mapping[Any, Term] | None = None,
-        bootstrap: Draws | None = None,
+        bootstrap: Bootstrap | None = None,
         alpha: float = 0.05,
     ) -> Counterfactual:
         """Solve the model again after a change, and compare choice shares and welfare.
@@ -213,7 +213,7 @@ class Result(Fitted):
                 IdentificationWarning,
                 stacklevel=2,
             )
-        if bootstrap is not None and not hasattr(bootstrap, "_replicates"):
+        if bootstrap is not None and not isinstance(bootstrap, Bootstrap):
             raise TypeError("bootstrap must be what this result's bootstrap() returned.")
         replicates = () if bootstrap is None else bootstrap._replicates(estimate)
         draws = [scenario.outcomes(*replicate) for replicate in replicates]

@@ -15,8 +15,8 @@ from repad._model.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate, Options
 from repad._model.labels import Labelling
 from repad._model.specification import Specification
 from repad._model.states import Floats
-from repad._model.text import TextTable, number
 from repad._partition.partition import Partition
+from repad._report.text import TextTable, number
 
 _WIDTH = 78
 _METHODS = {"nfxp": "nested fixed point", "ccp": "Hotz-Miller", "npl": "nested pseudo-likelihood"}

@@ -1,0 +1,1 @@
+"""An Estimate as tables to read, and as plain data to save."""

@@ -1,0 +1,24 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import repad
+
+PACKAGE = Path(repad.__file__).parent
+LAYERS = ["_data", "_partition", "_solver", "_model", "_report", "_inference", "_fit"]
+LAYERS += ["datasets", "plots", "_cli", "__main__"]
+
+
+def layer(name):
+    """Helpers such as _checks come before every layer."""
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+@pytest.mark.parametrize("name", LAYERS)
+def test_imports_point_one_way(name):
+    paths = [*PACKAGE.glob(f"{name}/**/*.py"), *PACKAGE.glob(f"{name}.py")]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    used = {module.split(".")[1] for module in modules if module.startswith("repad.")}
+    assert used and [other for other in used if layer(other) > layer(name)] == []
