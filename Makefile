@@ -24,8 +24,7 @@ lint: build/installed-dev
 	$(BIN)/mypy
 
 bench: build/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.partition
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.solver
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.speed
 
 clean:
 	rm -rf build csrc/build dist wheelhouse *.egg-info

@@ -1,0 +1,9 @@
+"""Every speed target, in one table. Run as ``python -m bench.speed`` on a quiet machine."""
+
+import itertools
+
+from bench import nfxp, partition, solver
+from bench.report import show
+
+if __name__ == "__main__":
+    show(itertools.chain(partition.rows(), nfxp.rows(), solver.rows()))
