@@ -129,7 +129,7 @@ def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.i
 
 
 def _reject_missing(column: pd.Series, fix: str) -> None:
-    missing = np.asarray(pd.isna(column.array))
+    missing = np.asarray(pd.isna(column.values))
     if missing.any():
         raise ValueError(f"Column {column.name!r} is missing in {describe_rows(missing)}. {fix}")
     if column.dtype.kind == "f":
@@ -187,17 +187,21 @@ def _join_x(
     """The joint cell of each complete row, and the table of those cells."""
     if not columns:
         return np.zeros(len(complete), dtype=np.int32), pd.DataFrame(index=range(1))
-    rows: slice | NDArray[np.bool_] = slice(None) if complete.all() else complete
-    kept = {name: codes[rows] for name, (codes, _) in columns.items()}
-    cell = np.zeros(len(complete), dtype=np.int32)
-    cell[rows] = joint = joint_codes(*kept.values())
-    examples = representatives(joint)
-    if len(joint) >= _FINE_ROWS and len(examples) > _FINE_SHARE * len(joint):
+    if len(columns) == 1 and complete.all():
+        cell, n_rows = next(iter(columns.values()))[0], len(complete)
+        table = {name: levels.array for name, (_, levels) in columns.items()}
+    else:
+        kept = {name: codes[complete] for name, (codes, _) in columns.items()}
+        cell = np.zeros(len(complete), dtype=np.int32)
+        cell[complete] = joint = joint_codes(*kept.values())
+        examples, n_rows = representatives(joint), len(joint)
+        table = {name: columns[name][1].array.take(kept[name][examples]) for name in kept}
+    x_table = pd.DataFrame(table, copy=False)
+    if n_rows >= _FINE_ROWS and len(x_table) > _FINE_SHARE * n_rows:
         finest = max(columns, key=lambda name: len(columns[name][1]))
         raise ValueError(
-            f"x = {list(columns)} takes {len(examples):,} values in {len(joint):,} rows, so "
-            f"nearly every row is its own state. Bin {finest!r} first, for example with "
+            f"x = {list(columns)} takes {len(x_table):,} values in {n_rows:,} rows, so nearly "
+            f"every row is its own state. Bin {finest!r} first, for example with "
             f"pandas.qcut(data[{finest!r}], 20, labels=False), or move it to q."
         )
-    table = {name: levels.array.take(kept[name][examples]) for name, (_, levels) in columns.items()}
-    return cell, pd.DataFrame(table, copy=False)
+    return cell, x_table

@@ -50,11 +50,12 @@ def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
         integers = values.values
         low = integers.min()
         if (span := int(integers.max()) - int(low)) < len(integers):  # no need to hash or sort
-            offsets = np.subtract(integers, low, dtype=np.intp)
+            offsets = np.subtract(integers, low, dtype=np.intp) if low else integers
             seen = np.zeros(span + 1, dtype=bool)
             seen[offsets] = True
-            codes = (np.cumsum(seen, dtype=np.int32) - 1).take(offsets)
-            return codes, pd.Index((np.flatnonzero(seen) + low).astype(integers.dtype))
+            ranks = np.cumsum(seen, dtype=np.int32) - 1
+            codes = offsets.astype(np.int32) if seen.all() else ranks.take(offsets)
+            return codes, pd.Index((np.flatnonzero(seen) + low).astype(integers.dtype), copy=False)
     if values.dtype == np.float16:
         values = values.astype(np.float32)
     try:

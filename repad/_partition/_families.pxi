@@ -1,4 +1,4 @@
-# The two ways to add one family's H(parts) - H(whole) to the gains of every threshold.
+# The three ways to add one family's H(parts) - H(whole) to the gains of every threshold.
 # Gains are stored as differences: the gain of "bin <= b" is the sum of entries 0 to b.
 
 cdef extern from "few_bins.h" nogil:
@@ -10,6 +10,7 @@ cdef extern from "few_bins.h" nogil:
 
 cdef enum:
     CHUNK = 64  # rows
+    FEW_ROWS = 8  # below this, chunks cost more than they save
     FEW_EVENTS = 20  # up to here an insertion sort beats a pass over 256 buckets
 
 # What the work on one family reads and writes.
@@ -64,16 +65,22 @@ cdef void count_part(
     cdef uint32_t* two
     cdef size_t a, b, c, d
     cdef uint32_t step
+    if part.stop - start < FEW_ROWS and part.mode != LOOP:
+        for i in range(start, part.stop):
+            row = codes + (job.rows[i] + job.shift) * width
+            for lane in range(width):
+                histogram[lane * stride + row[lane]] += 1
+        return
     if count_by_vectors(job, codes, part, histogram):
         return
     while start < part.stop:
         n, rows = min(<Py_ssize_t>CHUNK, part.stop - start), job.rows + start
-        n_next, fetched = min(<Py_ssize_t>CHUNK, job.n_rows - start - n), 0
+        n_next, fetched = min(n, job.n_rows - start - CHUNK), 0
         for i in range(n):
             chunk[i] = codes + (rows[i] + job.shift) * width
         for pair in range(n_pairs):
             while fetched * n_pairs < n_next * (pair + 1):
-                row = codes + (rows[n + fetched] + job.shift) * width
+                row = codes + (rows[CHUNK + fetched] + job.shift) * width
                 prefetch(row)
                 prefetch(row + reach)
                 fetched += 1
@@ -115,16 +122,14 @@ cdef void add_halves(const Job* job, Py_ssize_t n, bint is_whole) noexcept nogil
                 left += whole[b]
                 after = table[left] + table[n - left]
                 gains[b] -= after - before
-                before = after
-            memset(whole, 0, job.n_bins[lane] * sizeof(uint32_t))
+                before, whole[b] = after, 0
         else:
             for b in range(job.n_bins[lane]):
                 left += part[b]
                 whole[b] += part[b]
                 after = table[left] + table[n - left]
                 gains[b] += after - before
-                before = after
-            memset(part, 0, job.n_bins[lane] * sizeof(uint32_t))
+                before, part[b] = after, 0
 
 
 cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
@@ -149,8 +154,7 @@ cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
             )
             gains[b] += after - before
             before = after
-        for b in range(1, 4):
-            memset(whole + b * size, 0, job.n_bins[lane] * sizeof(uint32_t))
+            whole[size + b] = whole[2 * size + b] = whole[3 * size + b] = 0
 
 
 cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
@@ -168,6 +172,17 @@ cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* famil
             count_part(job, codes, part, job.histograms + job.width * job.stride)
             add_quadrants(job, part.stop - part.start)
     add_halves(job, family.size, True)
+
+
+cdef void by_pair(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
+    """For two rows in two parts, which abound in a deep tree: parting them gains 2 log 2."""
+    cdef const Part* parts = job.parts + family.first
+    cdef const uint8_t* one = codes + (job.rows[parts[0].start] + job.shift) * job.width
+    cdef const uint8_t* two = codes + (job.rows[parts[1].start] + job.shift) * job.width
+    cdef Py_ssize_t lane
+    for lane in range(job.width):
+        job.gains[lane * job.stride + min(one[lane], two[lane])] += job.table[2]
+        job.gains[lane * job.stride + max(one[lane], two[lane])] -= job.table[2]
 
 
 cdef inline uint64_t* sort_events(

@@ -92,7 +92,9 @@ cdef class Block:
                 family = &cells.families[f]
                 job.gains = <int64_t*>self.gains_of[family.leaf] + term * size
                 job.shift = family.shift
-                if sort[f]:
+                if family.size == 2 and family.last - family.first == 2:
+                    by_pair(&job, &self.codes[0, 0], family)
+                elif sort[f]:
                     by_sorting(&job, &self.codes[0, 0], family)
                 else:
                     by_histogram(&job, &self.codes[0, 0], family)

@@ -8,8 +8,7 @@ from repad._partition.levels import EXHAUSTIVE_LEVELS, covering_orders
 from repad._partition.sweepers import Binned, Exact, Key, ManyLevels, Sweeper
 from repad._threads import Map
 
-_BLOCK_VARIABLES = 16
-_BLOCK_LANES = 32
+_BLOCK_WIDTH = 32  # wider blocks mean fewer cache misses, and more memory while they are packed
 
 
 def build_sweepers(
@@ -37,13 +36,13 @@ def build_sweepers(
                     sweepers.append(Exact([(variable, index)], lane))
                 else:
                     narrow.append(((variable, index), lane))
-        for share in _shares(len(narrow), _BLOCK_LANES, 1):
+        for share in _shares(len(narrow), _BLOCK_WIDTH, 1):
             keys, packed = zip(*(narrow[i] for i in share), strict=True)
             codes = _bin.interleave([lane.codes for lane in packed])
             sweepers.append(Binned(list(keys), codes, [lane.n_bins for lane in packed], n_nodes))
         return sweepers
 
-    shares = _shares(len(columns), _BLOCK_VARIABLES, n_threads)
+    shares = _shares(len(columns), _BLOCK_WIDTH, n_threads)
     return [sweeper for sweepers in run(build, shares) for sweeper in sweepers]
 
 
