@@ -1,9 +1,11 @@
 """The Model: the way in to the second stage."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from repad._checks import suggest
 from repad._data.panel import Panel, check_panel
 from repad._inference.crossfit import CrossFit, cross_fit
 from repad._inference.result import Result
@@ -104,6 +106,9 @@ class Model(Specification):
                 'cross_fit learns a partition for each fold, so partition must be "auto" or an '
                 f"estimator such as repad.RePaD(), not {type(partition).__name__}."
             )
+        known = [field.name for field in dataclasses.fields(Options)]
+        for name in options.keys() - known:
+            raise TypeError(f"cross_fit has no option {name!r}. {suggest(name, known)}")
         settings = Options(**options)
         pooled = cross_fit(
             self, check_panel(panel), estimator, settings, n_folds, random_state, n_jobs

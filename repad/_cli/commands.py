@@ -10,7 +10,7 @@ from repad._cli.cells import BLANK, MISSING
 from repad._cli.files import formats
 from repad._cli.files.source import Source
 from repad._cli.matching import columns_for
-from repad._cli.messages import note, rows_located
+from repad._cli.messages import rows_located
 from repad._cli.names import expand, find, matches, tidy
 from repad._cli.outputs import check_paths, staged
 from repad._data.panel import Panel
@@ -88,11 +88,6 @@ def _make_panel(source: Source, args: Namespace) -> tuple[dict[str, pd.Series], 
         time_step=int(args.time_step) if (args.time_step or "").isdecimal() else args.time_step,
         missing="drop" if args.drop_missing else "raise",
     )
-    if isinstance(panel.time_step, int) and panel.n_gaps > panel.n_transitions:
-        note(
-            f"Most successive rows are not one step ({panel.time_step}) apart in {time!r}, so they "
-            "make no transition. If those numbers stand for dates, save them as dates."
-        )
     return data, panel
 
 

@@ -48,6 +48,12 @@ class Clock:
     first: int
     """The earliest period, in steps from a zero that all panels with this step share."""
 
+    def later(self, n_periods: int) -> "Clock":
+        """The clock of a panel that starts this many periods later."""
+        if self.origin is None or isinstance(self.step, str):
+            return Clock(self.step, None, self.first + n_periods)
+        return Clock(self.step, self.origin + n_periods * self.step, self.first + n_periods)
+
     def values(self, n_periods: int) -> NDArray[np.int64]:
         """The number that stands for each period: its time, or for dates its count from 0."""
         periods = np.arange(n_periods)

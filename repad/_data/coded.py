@@ -62,6 +62,18 @@ class Coded:
         linked = self.linked[rows] & np.append(keep[1:], False)[rows]
         return self._take(rows, linked=linked, position=rank[self.position[rows]])
 
+    def compact(self) -> "Coded":
+        """With only the actions and the values of x that its own rows have."""
+        choice, x = joint_codes(self.choice), joint_codes(self.x)
+        actions = tuple(self.actions[a] for a in self.choice[representatives(choice)])
+        x_table = self.x_table.take(self.x[representatives(x)]).reset_index(drop=True)
+        return replace(self, choice=choice, x=x, actions=actions, x_table=x_table)
+
+    def restarted(self) -> "Coded":
+        """With periods counted from its own earliest row."""
+        skipped = int(self.period.min())
+        return replace(self, period=self.period - skipped, clock=self.clock.later(skipped))
+
     def resample(self, copies: NDArray[np.integer]) -> tuple["Coded", NDArray[np.intp]]:
         """Repeat each agent `copies[its group]` times. Also returns the rows that were taken."""
         starts = np.flatnonzero(np.diff(self.agent, prepend=-1))

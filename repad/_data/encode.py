@@ -76,10 +76,12 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     crowded = same_agent & (elapsed < step)
     _reject_pair(crowded, order, columns, roles, "crowd one step of", "Use a shorter time_step.")
     linked = same_agent & (elapsed == step)
-    if time_step is None and clock.origin is None and 2 * linked.sum() < same_agent.sum():
+    if time_step is None and 2 * np.count_nonzero(linked) < np.count_nonzero(same_agent):
         warnings.warn(
             f"Most of an agent's successive rows are not one step ({clock.step}) apart, so they "
-            "make no transition. If that is not the step of this panel, pass time_step.",
+            "make no transition. If that is not the step of this panel, pass time_step."
+            + " If the times stand for dates, save them as dates."
+            * (clock.origin is not None),
             RepadWarning,
             stacklevel=3,
         )
@@ -116,7 +118,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
         clock=clock,
         n_source_rows=table.n_rows,
     )
-    return rows if complete.all() else rows.subset(complete)
+    return rows if complete.all() else rows.subset(complete).compact()
 
 
 def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.intp]:
@@ -129,7 +131,7 @@ def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.i
 
 
 def _reject_missing(column: pd.Series, fix: str) -> None:
-    missing = np.asarray(pd.isna(column.values))
+    missing = np.asarray(pd.isna(column.array))
     if missing.any():
         raise ValueError(f"Column {column.name!r} is missing in {describe_rows(missing)}. {fix}")
     if column.dtype.kind == "f":

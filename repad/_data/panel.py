@@ -127,7 +127,9 @@ class Panel:
         keep = place >= 0
         if not 0 < len(chosen) == keep.sum():
             raise ValueError("Choose at least one row of the Panel, and no row twice.")
-        return self._with(replace(self._coded.subset(keep), position=place[keep]))
+        return self._with(
+            replace(self._coded.subset(keep), position=place[keep]).compact().restarted()
+        )
 
     def _with(self, coded: Coded) -> "Panel":
         """This panel with other rows: a subset or a resample of its own."""

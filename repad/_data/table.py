@@ -33,6 +33,8 @@ class Table:
     def column(self, name: Hashable) -> pd.Series:
         """The column called `name`. Use it by position: its index means nothing."""
         if name not in self:
+            if isinstance(self._data, pd.DataFrame) and name in self._data.index.names:
+                raise ValueError(f"{name!r} is in the index, not a column. Use data.reset_index().")
             raise ValueError(f"The data has no column {name!r}. {suggest(name, self.names)}")
         if isinstance(self._data, pd.DataFrame):
             values = self._data[name]
@@ -66,7 +68,11 @@ def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
             "Convert it to numbers or strings."
         ) from None
     if isinstance(levels, pd.CategoricalIndex):
-        levels = pd.Index(levels.tolist())
+        ordered, levels = levels.ordered, pd.Index(levels.tolist())
+        if ordered and levels.dtype.kind not in "biuf":
+            levels = pd.CategoricalIndex(levels, categories=levels, ordered=True)
+    if levels.inferred_type == "decimal":
+        levels = levels.astype(object).astype(np.float64)
     return codes.astype(np.int32), levels
 
 
@@ -118,6 +124,8 @@ def _foreign_series(values: Any, name: Hashable) -> pd.Series:
     if dtype == nw.Datetime and dtype.time_zone is not None:
         instants = _series(values.dt.convert_time_zone("UTC").to_numpy(), name)
         return pd.to_datetime(instants, utc=True).dt.tz_convert(dtype.time_zone)
+    if dtype == nw.Enum:
+        return _series(pd.Categorical(values.to_list(), dtype.categories, ordered=True), name)
     if dtype.is_temporal():
         return _series(values.to_numpy(), name)
     return _series(values.to_list(), name)

@@ -158,7 +158,8 @@ class Counterfactual:
         self.shares, self.welfare, self.population = tables
 
     def _sections(self) -> dict[str, pd.DataFrame]:
-        return {"Choice shares": self.shares, "Welfare": self.welfare}
+        """Rounded, since a change of 1e-16 would put a whole column in scientific notation."""
+        return {"Choice shares": self.shares.round(6), "Welfare": self.welfare.round(6)}
 
     def __repr__(self) -> str:
         return "\n\n".join(f"{title}\n{table}" for title, table in self._sections().items())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from repad._checks import check_integer
 from repad._data.panel import Panel
-from repad._inference.refit import learn_quietly
+from repad._inference.refit import count_overlap, learn_quietly, matching_order
 from repad._inference.result import Result
 from repad._model.estimate import Estimate, Options, estimate
 from repad._model.labels import Labelling
@@ -18,6 +18,7 @@ from repad._model.specification import Specification
 from repad._parallel import run_tasks
 from repad._partition.counts import Codes
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
+from repad._partition.partition import Partition
 from repad._report.summary import check_alpha
 
 
@@ -89,11 +90,21 @@ class _Plan(NamedTuple):
     def part(self, fold: int, inside: bool) -> Panel:
         return self.panel._with(self.panel._coded.subset((self.folds == fold) == inside))
 
-    def run(self, fold: int) -> tuple[Estimate, Labelling]:
-        partition = learn_quietly(self.estimator, self.part(fold, False))
+    def learn(self, fold: int) -> Partition:
+        return learn_quietly(self.estimator, self.part(fold, False))
+
+    def fit(self, task: tuple[int, Partition]) -> tuple[Estimate, Labelling]:
+        fold, partition = task
         held = self.part(fold, True)
         labels, k = partition._label(held._coded), partition.n_partitions
         return estimate(self.model, held, labels, k, self.options), Labelling(labels, k, partition)
+
+
+def _numbered_alike(partitions: list[Partition], panel: Panel) -> list[Partition]:
+    """Match all labels to the first partition's, so that a term that names one can be pooled."""
+    labelled = [(one._label(panel._coded), one.n_partitions) for one in partitions]
+    orders = [matching_order(count_overlap(*own, *labelled[0])) for own in labelled]
+    return [one._reordered(order) for one, order in zip(partitions, orders, strict=True)]
 
 
 def cross_fit(
@@ -108,7 +119,8 @@ def cross_fit(
     places = shuffled_groups(panel._coded, make_generator(random_state))
     folds = assign_folds(places, check_integer("n_folds", n_folds, 2))
     plan = _Plan(model, panel, estimator, options, folds)
-    fits = run_tasks(_Plan.run, plan, range(n_folds), n_jobs, None)
+    partitions = _numbered_alike(run_tasks(_Plan.learn, plan, range(n_folds), n_jobs, None), panel)
+    fits = run_tasks(_Plan.fit, plan, list(enumerate(partitions)), n_jobs, None)
     return CrossFit(
         [
             Result(found, model, plan.part(fold, True), labelling, options)

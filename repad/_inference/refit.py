@@ -1,15 +1,15 @@
 """Do a whole fit again on other agents: the partition, the transitions and the parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
 from repad._data.panel import Panel
 from repad._errors import ConvergenceError
-from repad._model.estimate import Estimate, Options, estimate
+from repad._model.estimate import FIXED, NOT_IDENTIFIED, Estimate, Options, estimate
 from repad._model.labels import Labelling
 from repad._model.specification import Specification
 from repad._model.states import Floats, Indices
@@ -79,10 +79,12 @@ class Experiment:
         labels, k = old, n_old
         if partition is not None:
             labels, k = partition._label(self.panel._coded), partition.n_partitions
-        overlap = np.bincount(labels * n_old + old, minlength=k * n_old).reshape(k, n_old)
-        order = _matching_order(overlap)
+        overlap = count_overlap(labels, k, old, n_old)
+        limited = {*(self.options.fixed or ()), *(self.options.bounds or ())}
+        named = [label for name, (_, label) in self.original.members.items() if name in limited]
+        order = matching_order(overlap, named)
         found = estimate(self.model, panel, order.argsort()[labels[rows]], k, self.options, start)
-        return found, overlap[order].astype(np.float64)
+        return found, overlap[order]
 
     def _translate(self, found: Estimate, overlap: Floats) -> Floats:
         """A partition's own parameter becomes its average over an original partition's rows."""
@@ -96,7 +98,8 @@ class Experiment:
             if rows[known].sum() > _ENOUGH_ROWS * rows.sum():
                 values[name] = np.average(own[known], weights=rows[known])
         params = np.array([values.get(name, np.nan) for name in self.original.names])
-        return np.where(np.isnan(self.original.params), np.nan, params)
+        settled = [status in (FIXED, NOT_IDENTIFIED) for status in self.original.status]
+        return np.where(settled, self.original.params, params)
 
 
 def learn_quietly(estimator: Any, panel: Panel) -> Partition:
@@ -113,14 +116,18 @@ def draw_seeds(rng: np.random.Generator, n_draws: int) -> list[int]:
     return rng.integers(2**63, size=n_draws).tolist()
 
 
-def _matching_order(overlap: NDArray[np.intp]) -> Indices:
-    """A refit's labels in the order of the original labels that they match best.
+def count_overlap(labels: Indices, k: int, old: Indices, n_old: int) -> Floats:
+    """The rows counted by (label, old label)."""
+    return np.bincount(labels * n_old + old, minlength=k * n_old).reshape(k, n_old).astype(float)
 
-    So a model that names one label, to fix its parameter say, means the same rows in each refit.
+
+def matching_order(overlap: Floats, named: Sequence[int] = ()) -> Indices:
+    """The labels of a new partition, each in the place of the old label that it matches best.
+
+    So a model that names a label means the same rows in both. The `named` old labels choose first.
     """
     from scipy.optimize import linear_sum_assignment
 
-    own, matched = linear_sum_assignment(overlap, maximize=True)
-    place = np.full(len(overlap), overlap.shape[1])
-    place[own] = matched
-    return np.argsort(place, kind="stable")
+    priority = np.where(np.isin(np.arange(overlap.shape[1]), named), overlap.sum(), 1.0)
+    _, matched = linear_sum_assignment((overlap * priority).T[: len(overlap)], maximize=True)
+    return np.append(matched, np.setdiff1d(np.arange(len(overlap)), matched))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, check_option, shortlist
 from repad._data.panel import Panel
 from repad._errors import ConvergenceWarning, IdentificationWarning, RepadWarning
+from repad._model.contradictions import contradictions
 from repad._model.covariance import COVARIANCES, clustered, invert, is_saddle
 from repad._model.identification import always_taken, identify, never_taken
 from repad._model.likelihood import Objective, gram
@@ -79,6 +80,8 @@ class Estimate:
     """Actions that were never taken, whose transitions are therefore a guess."""
     value: Floats
     log_probabilities: Floats
+    contradictions: Sequence[str] = ()
+    """Where the panel's moves disagree with the transitions that the user stated."""
 
     @property
     def converged(self) -> bool:
@@ -95,7 +98,7 @@ class Estimate:
 
     def problems(self) -> list[RepadWarning]:
         """What the user should be warned of."""
-        found: list[RepadWarning] = []
+        found = [RepadWarning(message) for message in self.contradictions]
         if self.failure:
             message = (
                 f"The fit did not converge: {self.failure}. There are no estimates. Raise "
@@ -196,6 +199,9 @@ def estimate(
         unseen_actions=problem.unseen_actions,
         value=solved.policy.value,
         log_probabilities=solved.policy.log_probabilities,
+        contradictions=contradictions(
+            model, problem.space, problem.sample.moves, problem.transitions
+        ),
     )
 
 

@@ -1,5 +1,6 @@
 """From the `partition` argument to a label for each row."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def label_panel(partition: Any, panel: Panel, finite_horizon: bool) -> Labelling
     estimator = None
     if isinstance(partition, PartitionEstimator):
         fitted = hasattr(partition, "partition_")
-        estimator = partition if fitted else partition._clone().fit(panel)
+        estimator = copy.copy(partition) if fitted else partition._clone().fit(panel)
         partition = estimator.partition_
     elif partition is None:
         partition = Partition()

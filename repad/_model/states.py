@@ -32,6 +32,8 @@ class StateSpace:
     time: Hashable
     times: NDArray[np.int64] | None
     """What the time column holds in each period, or None without a horizon."""
+    ordered: tuple[Hashable, ...] = ()
+    """The x that are ordered categoricals. Their grids are in that order."""
 
     @classmethod
     def of(
@@ -66,7 +68,8 @@ class StateSpace:
                 f"{MAX_STATES:,}. Bin x more coarsely, or move some of its columns to q."
             )
         times = None if horizon is None else coded.clock.values(horizon)
-        return cls(levels, n_partitions, roles.time, times)
+        ordered = tuple(name for name in roles.x if _is_ordered(coded.x_table[name]))
+        return cls(levels, n_partitions, roles.time, times, ordered)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -103,7 +106,8 @@ class StateSpace:
     def table(self, columns: Columns) -> pd.DataFrame:
         """`columns` as the table of states that formulas and users' functions see."""
         labels = pd.Categorical.from_codes(columns[PARTITION], np.arange(self.n_partitions))
-        return pd.DataFrame(columns | {PARTITION: labels})
+        ordered = {x: pd.Categorical(columns[x], self.levels[x], True) for x in self.ordered}
+        return pd.DataFrame(columns | ordered | {PARTITION: labels})
 
     def locate(self, x: Mapping[Hashable, Any] | pd.DataFrame, n_rows: int) -> Indices:
         """The state of each row of `x` in partition 0. Add a label to get that partition's."""
@@ -137,7 +141,13 @@ def _positions(levels: NDArray[Any], values: NDArray[Any]) -> Indices:
     return np.where(levels[nearest] == values, nearest, -1)
 
 
+def _is_ordered(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
 def _levels(seen: pd.Series, extra: Iterable[Any]) -> NDArray[Any]:
+    if _is_ordered(seen):
+        return pd.Index([*seen.cat.categories, *extra]).unique().to_numpy()
     listed = [*seen.tolist(), *extra]
     if not isinstance(listed[0], int | float):
         codes, others = factorize(pd.Series(listed, name=seen.name))

@@ -1,7 +1,7 @@
 """From a term of the utility to columns of numbers, one row a state."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -88,7 +88,7 @@ class States:
                 f"Write 'I({text})'."
             )
         try:
-            if _is_plain_call(node, self.columns):
+            if _is_plain_call(node, self.columns.keys() - self.space.ordered):
                 # The same code that formulaic would run, without its milliseconds of parsing.
                 values = np.asarray(eval(text, dict(_CONTEXT), self.columns))  # type: ignore[arg-type]
                 if values.dtype.kind in "biuf":
@@ -123,7 +123,7 @@ def _parse(text: str) -> ast.expr | None:
 
 
 def _is_arithmetic(node: ast.expr | None) -> bool:
-    """Whether this looks like '-x', '2 * x' or 'x ** 2', which a formula would misread."""
+    """Whether this looks like '-x', '2 * x', 'x * x' or 'x / y', which a formula would misread."""
     if isinstance(node, ast.UnaryOp):
         return isinstance(node.op, ast.USub)
     if not isinstance(node, ast.BinOp):
@@ -131,13 +131,16 @@ def _is_arithmetic(node: ast.expr | None) -> bool:
     sides = (node.left, node.right)
     if isinstance(node.op, ast.Pow | ast.BitXor):
         return not isinstance(node.left, ast.BinOp)
-    if isinstance(node.op, ast.Sub):
+    left, right = map(ast.unparse, sides)
+    if isinstance(node.op, ast.Sub) or (isinstance(node.op, ast.Mult) and left == right):
+        return True
+    if isinstance(node.op, ast.Div) and left != PARTITION and not left.startswith("C("):
         return True
     scaled = not isinstance(node.op, ast.Add) and any(isinstance(s, ast.Constant) for s in sides)
     return scaled or any(map(_is_arithmetic, sides))
 
 
-def _is_plain_call(node: ast.expr | None, columns: Columns) -> bool:
+def _is_plain_call(node: ast.expr | None, columns: Iterable[Hashable]) -> bool:
     """Whether this is one call that needs nothing but NumPy and the columns."""
     if not isinstance(node, ast.Call):
         return False

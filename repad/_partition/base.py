@@ -145,6 +145,11 @@ class PartitionEstimator(ABC):
         inputs = InputTags(allow_nan=True, categorical=True, string=True)
         return Tags(estimator_type=None, target_tags=TargetTags(required=False), input_tags=inputs)
 
+    def __copy__(self: Self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"version": _PICKLE_VERSION}
         if "_training" in state:

@@ -20,8 +20,8 @@ from repad._partition.splits import Tree, collapse, descend, number_leaves
 class Partition:
     """A map from q to the labels 0, ..., k - 1.
 
-    Get one from a fitted estimator's ``partition_``, or from `Partition.load`. Labels count up in
-    the order in which they first occur among the leaves, from left to right.
+    Get one from a fitted estimator's ``partition_``, or from `Partition.load`. An estimator
+    numbers its labels in the order in which they first occur among the leaves, from left to right.
     """
 
     __module__ = "repad"
@@ -38,6 +38,13 @@ class Partition:
         """Label each leaf of `tree` apart, or alike where `groups` maps leaves to one value."""
         partition = cls()
         partition._tree, partition._labels = collapse(tree, number_leaves(tree, groups))
+        return partition
+
+    def _reordered(self, order: NDArray[np.intp]) -> "Partition":
+        """The same groups, with the label ``order[k]`` called k."""
+        partition, new = type(self)(), order.argsort().tolist()
+        partition._tree = self._tree
+        partition._labels = {leaf: new[label] for leaf, label in self._labels.items()}
         return partition
 
     @property

@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import repad
-from repad._inference.refit import Experiment, draw_seeds
+from repad._inference.refit import Experiment, draw_seeds, matching_order
 from repad._partition.folds import assign_folds, shuffled_groups
 
 
@@ -125,3 +125,20 @@ def test_stability_compares_partitions_on_all_rows(simulation, result):
 def test_bad_arguments(result, call, message):
     with pytest.raises(ValueError, match=message):
         call(result)
+
+
+def test_a_named_label_chooses_first():
+    """A draw joined the original 0 and 1. The larger would otherwise take the joined leaf."""
+    overlap = np.array([[0.0, 0, 40], [740, 1180, 0], [0, 0, 2040]])
+    assert matching_order(overlap).tolist() == [0, 1, 2]
+    assert matching_order(overlap, named=[0]).tolist() == [1, 0, 2]
+    assert matching_order(overlap[1:], named=[1]).tolist() == [1, 0]
+
+
+def test_a_result_keeps_the_estimator_as_it_was(simulation):
+    tree = repad.RePaD(4).fit(simulation.panel)
+    result = simulation.model.fit(simulation.panel, tree)
+    before = result.bootstrap(2).draws
+    tree.set_params(max_partitions=1).fit(simulation.panel)
+    assert result.estimator.partition_ == result.partition
+    pd.testing.assert_frame_equal(result.bootstrap(2).draws, before)

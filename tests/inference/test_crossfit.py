@@ -35,3 +35,20 @@ def test_a_fold_that_fails_is_not_pooled_away(simulation):
 def test_a_fixed_partition_cannot_be_cross_fitted(simulation):
     with pytest.raises(TypeError, match="estimator"):
         simulation.model.cross_fit(simulation.panel, simulation.partition)
+
+
+@pytest.mark.parametrize("random_state", range(4))
+def test_folds_number_their_partitions_alike(simulation, random_state):
+    """Two noisy proxies of opposite sign lead the folds to mirrored trees."""
+    data, rng = simulation.data, np.random.default_rng(random_state)
+    proxies = {name: (data.q0 > 4) ^ (rng.random(len(data)) < 0.02) for name in ("up", "down")}
+    data = data.assign(up=proxies["up"] * 1, down=proxies["down"] * -1)
+    panel = repad.Panel(data, "bus", "month", "replace", "mileage", ["up", "down"])
+    utility = {0: {"c_m": "mileage"}, 1: {"f": 1, "extra": "I(partition == 1)"}}
+    pooled = repad.Model(utility, 0.9).cross_fit(panel, repad.RePaD(2), n_folds=4)
+    assert len({np.sign(result.params["extra"]) for result in pooled.results}) == 1
+
+
+def test_a_misspelt_option(simulation):
+    with pytest.raises(TypeError, match="Did you mean 'method'"):
+        simulation.model.cross_fit(simulation.panel, methd="ccp")

@@ -150,7 +150,10 @@ def test_a_cheaper_replacement_is_predicted_better_with_the_partition(bus, bus_r
 def test_draws_with_other_labels_are_reported_by_the_original_partition(bus, bus_result):
     original = bus.partition._label(bus.panel._coded)
 
-    class Relabelled:
+    class Relabelled(repad.Bootstrap):
+        def __init__(self):
+            pass
+
         def _replicates(self, _):
             for labels in (3 - original, (original + 1) % 4):
                 overlap = pd.crosstab(labels, original).to_numpy(dtype=float)
