@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 import repad
 from repad._partition import validation
@@ -9,22 +9,29 @@ from repad._partition.folds import shuffled_groups
 from tests.partition.oracle import panel_of, random_frame
 
 
-@pytest.mark.parametrize(
-    "design, case, options",
-    [
-        ("bus", 1, {"n_persistent": 8}),
-        ("bus", 5, {}),
-        ("bus", 10, {"n_persistent": 8}),
-        ("bus", 3, {"n_agents": 150, "n_irrelevant": 100, "n_persistent": 50}),
-        ("durable", 1, {"n_agents": 3000, "n_persistent": 8}),
-        ("durable", 12, {"n_agents": 3000}),
-    ],
-)
-def test_the_defaults_find_the_true_partition(design, case, options):
-    simulation = getattr(repad.datasets, design)(case, **options)
-    tree = repad.RePaDCV(finite_horizon=design == "durable").fit(simulation.panel)
-    truth = simulation.data.true_partition * (case < 10)
-    assert adjusted_rand_score(truth, tree.predict(simulation.panel)) > 0.98
+DESIGNS = [
+    *(("bus", case, {"n_persistent": 8}) for case in (1, 6, 7, 10)),
+    *(("bus", case, {}) for case in (5, 11)),
+    ("bus", 3, {"n_agents": 150, "n_irrelevant": 100, "n_persistent": 50}),
+    *(("durable", case, {"n_agents": 3000, "n_persistent": 8}) for case in (1, 9)),
+    ("durable", 12, {"n_agents": 3000}),
+]
+
+
+def test_the_defaults_find_the_true_partition():
+    """A chance split gets through in about one panel in fifty, so one of these ten may have one.
+
+    No panel may lose a true distinction. bench.selection measures the rate itself.
+    """
+    missed = []
+    for design, case, options in DESIGNS:
+        simulation = getattr(repad.datasets, design)(case, **options)
+        tree = repad.RePaDCV(finite_horizon=design == "durable").fit(simulation.panel)
+        truth, labels = simulation.data.true_partition * (case < 10), tree.predict(simulation.panel)
+        assert homogeneity_score(truth, labels) > 0.98, (design, case)
+        if adjusted_rand_score(truth, labels) <= 0.98:
+            missed.append((design, case))
+    assert len(missed) <= 1, missed
 
 
 def test_persistent_variables_mislead_only_the_papers_criterion():
