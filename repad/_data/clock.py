@@ -70,7 +70,9 @@ def read_times(column: pd.Series) -> tuple[Ticks, pd.Series]:
         return column.array.asi8, column
     content = pd.api.types.infer_dtype(column)
     if content in ("date", "datetime", "datetime64"):
-        dates = pd.DatetimeIndex(column).as_unit("us")
+        # pandas 2 would read plain dates as nanoseconds, which reach back only to 1677.
+        values = np.array(column.tolist(), dtype="datetime64[us]") if content == "date" else column
+        dates = pd.DatetimeIndex(values).as_unit("us")
         return dates.asi8, pd.Series(dates, name=column.name)
     if content not in ("integer", "floating", "mixed-integer-float"):
         raise ValueError(
