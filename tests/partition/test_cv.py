@@ -8,7 +8,6 @@ from repad._partition import validation
 from repad._partition.folds import shuffled_groups
 from tests.partition.oracle import panel_of, random_frame
 
-
 DESIGNS = [
     *(("bus", case, {"n_persistent": 8}) for case in (1, 6, 7, 10)),
     *(("bus", case, {}) for case in (5, 11)),
