@@ -77,11 +77,10 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     _reject_pair(crowded, order, columns, roles, "crowd one step of", "Use a shorter time_step.")
     linked = same_agent & (elapsed == step)
     if time_step is None and 2 * np.count_nonzero(linked) < np.count_nonzero(same_agent):
+        hint = "" if clock.origin is None else " If the times stand for dates, save them as dates."
         warnings.warn(
             f"Most of an agent's successive rows are not one step ({clock.step}) apart, so they "
-            "make no transition. If that is not the step of this panel, pass time_step."
-            + " If the times stand for dates, save them as dates."
-            * (clock.origin is not None),
+            f"make no transition. If that is not the step of this panel, pass time_step.{hint}",
             RepadWarning,
             stacklevel=3,
         )

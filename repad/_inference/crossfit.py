@@ -1,8 +1,6 @@
 """Cross-fitting: learn the partition on some agents, and estimate on the others."""
 
-import html
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +17,11 @@ from repad._parallel import run_tasks
 from repad._partition.counts import Codes
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
 from repad._partition.partition import Partition
-from repad._report.summary import check_alpha
+from repad._report.display import HeadedFrame
+from repad._report.summary import normal_interval
 
 
-class CrossFit:
+class CrossFit(HeadedFrame):
     """The parameters that all partitions share, pooled over folds. `Model.cross_fit` returns one.
 
     Folds are weighted by their rows. A parameter that any fold fails to estimate is NaN.
@@ -57,7 +56,6 @@ class CrossFit:
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row a shared parameter: estimate, std_error, lower and upper."""
-        check_alpha(alpha)
         first = self.results[0]._estimate
         shared = [name for name in first.names if name not in first.members]
         rows = np.array([result._estimate.sample.counts.sum() for result in self.results])
@@ -65,19 +63,12 @@ class CrossFit:
         mean = weights @ [result.params.reindex(shared) for result in self.results]
         errors = np.array([result.std_errors.reindex(shared) for result in self.results])
         error = np.sqrt(weights**2 @ errors**2)
-        margin = NormalDist().inv_cdf(1 - alpha / 2) * error
-        columns = {"estimate": mean, "std_error": error, "lower": mean - margin}
-        return pd.DataFrame(columns | {"upper": mean + margin}, index=shared)
+        columns = {"estimate": mean, "std_error": error, **normal_interval(mean, error, alpha)}
+        return pd.DataFrame(columns, index=shared)
 
     def _heading(self) -> str:
         status = "converged" if self.converged else "NOT converged"
         return f"Cross-fit over {len(self.results)} folds: {status}"
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.to_frame().to_string()}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._heading())}</p>{self.to_frame().to_html()}"
 
 
 class _Plan(NamedTuple):

@@ -11,6 +11,7 @@ from repad._data.panel import Panel
 from repad._errors import ConvergenceError
 from repad._model.estimate import FIXED, NOT_IDENTIFIED, Estimate, Options, estimate
 from repad._model.labels import Labelling
+from repad._model.sample import tally
 from repad._model.specification import Specification
 from repad._model.states import Floats, Indices
 from repad._partition.partition import Partition
@@ -118,7 +119,7 @@ def draw_seeds(rng: np.random.Generator, n_draws: int) -> list[int]:
 
 def count_overlap(labels: Indices, k: int, old: Indices, n_old: int) -> Floats:
     """The rows counted by (label, old label)."""
-    return np.bincount(labels * n_old + old, minlength=k * n_old).reshape(k, n_old).astype(float)
+    return tally(labels * n_old + old, (k, n_old))
 
 
 def matching_order(overlap: Floats, named: Sequence[int] = ()) -> Indices:

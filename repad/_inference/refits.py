@@ -1,6 +1,5 @@
 """Many refits of one result: what the bootstrap and the stability check share."""
 
-import html
 import warnings
 from typing import Any
 
@@ -13,9 +12,10 @@ from repad._inference.refit import Experiment, Refit, draw_seeds
 from repad._parallel import run_tasks
 from repad._partition.folds import make_generator
 from repad._report import saving
+from repad._report.display import HeadedFrame
 
 
-class Refits:
+class Refits(HeadedFrame):
     """The estimates of each refit, in the terms of the original fit."""
 
     _title: str
@@ -67,17 +67,8 @@ class Refits:
     def n_failed(self) -> int:
         return sum(refit.failure is not None for refit in self._refits)
 
-    def to_frame(self) -> pd.DataFrame:
-        raise NotImplementedError
-
     def _heading(self) -> str:
         return f"{self._title}: {len(self._refits):,} draws, {self.n_failed:,} failed"
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.to_frame().to_string()}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._heading())}</p>{self.to_frame().to_html()}"
 
     def __getstate__(self) -> dict[str, Any]:
         return {

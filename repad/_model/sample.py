@@ -12,6 +12,7 @@ from repad._checks import shortlist
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.panel import Panel
 from repad._model.states import Columns, Floats, Indices, StateSpace
+from repad._partition.counts import sums
 
 
 class Moves(NamedTuple):
@@ -100,6 +101,4 @@ def tabulate(
 
 def tally(cells: Indices, shape: tuple[int, ...], weights: Floats | None = None) -> Floats:
     """How much falls in each flat cell of an array of this shape."""
-    return (
-        np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(np.float64, copy=False)
-    )
+    return sums(cells, weights, math.prod(shape)).reshape(shape)

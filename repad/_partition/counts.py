@@ -43,7 +43,7 @@ class BaseCells:
         return cls(finite_horizon, state, decision, rows, departure, arrival, move)
 
 
-def sums(codes: NDArray[np.integer], weights: NDArray[np.number], size: int = 0) -> Floats:
+def sums(codes: NDArray[np.integer], weights: NDArray[np.number] | None, size: int = 0) -> Floats:
     """The total weight of each code. Unlike np.bincount, it is floating also when empty."""
     return np.bincount(codes, weights, size).astype(np.float64, copy=False)
 

@@ -82,19 +82,23 @@ def percentiles(draws: pd.Series, alpha: float) -> Floats:
     return np.quantile(known, [alpha / 2, 1 - alpha / 2], method="weibull")
 
 
+def normal_interval(params: Floats, errors: Floats, alpha: float) -> dict[str, Floats]:
+    """The columns `lower` and `upper`, at level 1 - alpha."""
+    check_alpha(alpha)
+    margin = -NormalDist().inv_cdf(alpha / 2) * errors
+    return {"lower": params - margin, "upper": params + margin}
+
+
 def coefficients(estimate: Estimate, alpha: float) -> pd.DataFrame:
     """A row a parameter, with normal intervals of level 1 - alpha."""
-    check_alpha(alpha)
     params, errors = estimate.params, np.sqrt(estimate.covariance.diagonal())
     z = np.divide(params, errors, out=np.full(len(params), np.nan), where=errors > 0)
-    margin = -NormalDist().inv_cdf(alpha / 2) * errors
     columns = {
         "estimate": params,
         "std_error": errors,
         "z": z,
         "p_value": [math.erfc(abs(value) / math.sqrt(2)) for value in z],
-        "lower": params - margin,
-        "upper": params + margin,
+        **normal_interval(params, errors, alpha),
         "status": estimate.status,
     }
     return pd.DataFrame(columns, index=estimate.names)
