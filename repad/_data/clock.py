@@ -54,12 +54,34 @@ class Clock:
             return Clock(self.step, None, self.first + n_periods)
         return Clock(self.step, self.origin + n_periods * self.step, self.first + n_periods)
 
-    def values(self, n_periods: int) -> NDArray[np.int64]:
-        """The number that stands for each period: its time, or for dates its count from 0."""
-        periods = np.arange(n_periods)
+    def values(self, period: Ticks, phase: Ticks | int = 0) -> Ticks:
+        """The number that a model sees for each moment: its time, or for dates its period."""
         if self.origin is None or isinstance(self.step, str):
-            return periods
-        return self.origin + self.step * periods
+            return period
+        return self.origin + self.step * period + phase
+
+    def place(self, column: pd.Series) -> tuple[Ticks, Ticks | int]:
+        """The period and the phase of each time in a column, by this clock."""
+        ticks, column = read_times(column)
+        stated = self.step
+        if column.dtype.kind != "M":
+            stated = int(str(self.step).split()[0])
+        rows = np.arange(len(ticks))
+        ticks, size, own = measure(column, ticks, rows, rows[1:] < 0, stated)
+        return self.convert(own, *np.divmod(ticks - ticks.min(), size))
+
+    def convert(
+        self, other: "Clock", period: Ticks, phase: Ticks | int
+    ) -> tuple[Ticks, Ticks | int]:
+        """The period and the phase, by this clock, of moments that `other` counted."""
+        if self.origin is not None and other.origin is not None:
+            return np.divmod(other.values(period, phase) - self.origin, int(self.step))
+        if other.step != self.step:
+            raise ValueError(
+                f"These rows have the time step {other.step}, but the model was fitted with "
+                f"{self.step}. Give them the same kind of time, and time_step."
+            )
+        return period + other.first - self.first, 0
 
 
 def read_times(column: pd.Series) -> tuple[Ticks, pd.Series]:

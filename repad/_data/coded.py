@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from repad._data._codes import pair_codes
 from repad._data.clock import Clock
-from repad._data.covariates import Covariate
+from repad._data.covariates import Covariate, Levels, Numbers
+from repad._pickles import State, as_state
 
 _PER_ROW = ("agent", "group", "period", "choice", "rivals", "x", "linked", "position", "source")
 
@@ -25,6 +26,9 @@ class Coded:
     """What folds, draws and clusters keep together: the market, or else the original agent."""
     period: NDArray[np.int64]
     """Steps since the earliest time."""
+    phase: NDArray[np.int64] | None
+    """How long after the start of its period a row's own time comes, as an odd age does in a
+    biennial survey that starts at an even one. None if every row is at the start of its period."""
     choice: NDArray[np.int32]
     """Index into `actions`."""
     rivals: NDArray[np.int32]
@@ -87,7 +91,20 @@ class Coded:
 
     def _take(self, rows: NDArray[np.intp], **given: Any) -> "Coded":
         taken = {name: getattr(self, name)[rows] for name in _PER_ROW if name not in given}
-        return replace(self, **taken, **given)
+        phase = None if self.phase is None else self.phase[rows]
+        return replace(self, phase=phase, **taken, **given)
+
+    def to_state(self) -> State:
+        q = {name: as_state(column) for name, column in self.q.items()}
+        return as_state(self) | {"clock": as_state(self.clock), "q": q}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Coded":
+        q = {
+            name: Levels(**column) if "levels" in column else Numbers(**column)
+            for name, column in state["q"].items()
+        }
+        return cls(**state | {"clock": Clock(**state["clock"]), "q": q})
 
 
 def joint_codes(*columns: NDArray[np.integer]) -> NDArray[np.int32]:

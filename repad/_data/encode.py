@@ -100,10 +100,12 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
+    phase = None if step == 1 or clock.origin is None else (ticks - clock.origin) % step
     rows = Coded(
         agent=agent,
         group=group,
         period=ticks - clock.first if step == 1 else (ticks - ticks.min()) // step,
+        phase=phase if phase is not None and phase.any() else None,
         choice=coded[roles.choice][0],
         rivals=rivals,
         x=x,

@@ -1,6 +1,5 @@
 """The Panel: a table whose columns have roles."""
 
-import copy
 import html
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -13,6 +12,7 @@ from repad._checks import check_option, shortlist
 from repad._data.coded import Coded
 from repad._data.encode import Roles, encode
 from repad._data.table import Table
+from repad._pickles import VERSION, State, as_state, is_first_version, panel_from_v1
 
 Names = str | int | Iterable[str | int] | None
 
@@ -133,9 +133,23 @@ class Panel:
 
     def _with(self, coded: Coded) -> "Panel":
         """This panel with other rows: a subset or a resample of its own."""
-        panel = copy.copy(self)
-        panel._coded, panel._n_dropped = coded, 0
+        panel = object.__new__(type(self))
+        vars(panel).update(vars(self), _coded=coded, _n_dropped=0)
         return panel
+
+    def __getstate__(self) -> State:
+        return {
+            "version": VERSION,
+            "roles": as_state(self._roles),
+            "rows": self._coded.to_state(),
+            "n_dropped": self._n_dropped,
+        }
+
+    def __setstate__(self, state: State) -> None:
+        if is_first_version(state, "panel"):
+            state = panel_from_v1(state)
+        self._roles, self._coded = Roles(**state["roles"]), Coded.from_state(state["rows"])
+        self._n_dropped = state["n_dropped"]
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         size = (

@@ -67,7 +67,7 @@ class StateSpace:
                 f"The state space has {size:,} states ({factors}), past the limit of "
                 f"{MAX_STATES:,}. Bin x more coarsely, or move some of its columns to q."
             )
-        times = None if horizon is None else coded.clock.values(horizon)
+        times = None if horizon is None else coded.clock.values(np.arange(horizon))
         ordered = tuple(name for name in roles.x if _is_ordered(coded.x_table[name]))
         return cls(levels, n_partitions, roles.time, times, ordered)
 

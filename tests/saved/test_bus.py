@@ -10,7 +10,7 @@ import pytest
 
 import repad
 
-FIXTURE = Path(__file__).with_name("pickles-v1.gz")
+FIXTURE = Path(__file__).with_name("bus-v1.gz")
 
 
 @pytest.mark.skipif(

@@ -1,0 +1,190 @@
+"""One of every public object, and what a user can read from each.
+
+`python -m tests.saved.objects FILE` pickles them with the repad that is installed, each beside the
+readings that it gave. That is how the fixture of a new format is made. Only the public interface of
+the first release is used here, so that every release can run it.
+"""
+
+import gzip
+import pickle
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import repad
+
+UTILITY = {0: {"c": "mileage"}, 1: {"f": "partition"}}
+CHEAPER = {"f": lambda f: 0.8 * f}
+TREE = {"max_partitions": 2, "criterion": "predictive"}
+
+
+def table():
+    data = repad.datasets.bus(3, n_agents=40, n_periods=30, n_irrelevant=0).data
+    return data.assign(
+        region=np.where(data.q0 > 4, "north", np.where(data.q0 > 0, "south", None)),
+        load=data.q1.where(data.index % 7 > 0) / 2,
+        depot=data.bus // 2,
+        date=pd.date_range("2001-01-01", periods=30, freq="MS")[data.month],
+        age=20 + 2 * data.month,
+        wear=pd.cut(data.mileage, [-1, 3, 7, 99], labels=["low", "mid", "high"]),
+        holes=data.mileage.where(data.index % 50 > 0),
+    )
+
+
+def panel_of(data, time="month", x="mileage", **options):
+    return repad.Panel(data, "bus", time, "replace", x, ["region", "load"], **options)
+
+
+def curve(params, states):
+    return params["c"] * (1.0 + states.mileage) ** params["power"]
+
+
+def build():
+    data = table()
+    panel, model, tree = panel_of(data), repad.Model(UTILITY, 0.9), repad.RePaD(**TREE)
+    result = model.fit(panel, tree, cov="cluster")
+    finite = repad.Model(UTILITY, 0.9, horizon=32)
+    steps = repad.Model(UTILITY, 0.9, transitions=repad.Increments({1: 0}), grid={"mileage": [20]})
+    transforms = "poly(mileage, 2) + scale(sqrt(mileage)):partition"
+    scaled = repad.Model(UTILITY | {0: {"c": transforms}}, 0.9)
+    curved = repad.Model(UTILITY | {0: repad.Nonlinear(curve, {"c": -0.2, "power": 1.0})}, 0.9)
+    worn = repad.Model(UTILITY | {0: {"c": "I(wear >= 'mid')"}}, 0.9)
+    game = repad.datasets.entry_game(n_markets=30, n_periods=10, n_irrelevant=0)
+    labels = np.where(data.q0 > 4, "b", "a")
+    return {
+        "panel": panel,
+        "panel of dates": panel_of(data, "date", market="depot"),
+        "panel with dropped rows": panel_of(data, x="holes", missing="drop"),
+        "panel of some rows": panel[np.arange(len(data))[::-1][:900]],
+        "panel of a game": game.panel,
+        "partition": result.partition,
+        "estimator": repad.RePaD(3).fit(panel),
+        "unfitted estimator": tree,
+        "validated estimator": repad.RePaDCV(max_partitions=[2], cv=panel[:600]).fit(panel),
+        "model": model,
+        "model with increments": steps,
+        "nonlinear model": curved,
+        "result": result,
+        "result on labels": model.fit(panel, labels, method="ccp", fixed={"f[1]": -4.0}),
+        "result under a horizon": finite.fit(panel_of(data, "age"), result.partition),
+        "result on dates": finite.fit(panel_of(data, "date"), result.partition),
+        "result with increments": steps.fit(panel, result.partition),
+        "result with transforms": scaled.fit(panel, result.partition),
+        "result on levels": worn.fit(panel_of(data, x="wear"), result.partition),
+        "nonlinear result": curved.fit(panel, result.partition, bounds={"power": (0.1, 3)}),
+        "result of a game": game.model.fit(game.panel, method="ccp"),
+        "unconverged result": model.fit(panel, max_iterations=1),
+        "summary": result.summary(),
+        "comparison": repad.compare({"with q": result, "without": model.fit(panel)}),
+        "bootstrap": (result, result.bootstrap(3)),
+        "stability": result.stability(2),
+        "cross-fit": model.cross_fit(panel, tree),
+        "counterfactual": result.counterfactual(params=CHEAPER),
+        "likelihood": model.likelihood(panel, result.partition),
+        "likelihood with transforms": scaled.likelihood(panel, result.partition),
+        "nonlinear likelihood": curved.likelihood(panel),
+        "likelihood of a game": game.model.likelihood(game.panel),
+        "solution": repad.solve([[0.0, -1.0], [-2.0, -1.0]], [np.eye(2), None], 0.9),
+        "simulation": repad.datasets.bus(3, n_agents=5, n_periods=8, n_irrelevant=1),
+        "durable simulation": repad.datasets.durable(3, n_agents=5, n_irrelevant=0),
+        "game simulation": game,
+    }
+
+
+def readings(name, saved):
+    """Numbers and text, by what gave them."""
+    reader = _READERS["Bootstrap" if name == "bootstrap" else type(saved).__name__]
+    return {key: _plain(value) for key, value in reader(saved).items()}
+
+
+def _panel(panel):
+    tree = repad.RePaD(3).fit(panel)
+    return {
+        "sizes": [panel.n_rows, panel.n_agents, panel.n_transitions, panel.n_gaps],
+        "roles": str([panel.x, panel.q, panel.actions, panel.time_step]),
+        "groups": panel.groups,
+        "labels": tree.predict(panel),
+        "rules": str(tree.partition_.rules),
+    }
+
+
+def _estimator(tree):
+    if not hasattr(tree, "partition_"):
+        return {"repr": repr(tree)}
+    found = {"score": tree.score(panel_of(table())), "importances": tree.importances_}
+    return found | {"repr": repr(tree), "shares": tree.summary().drop(columns="rule")}
+
+
+def _result(result):
+    found = {"frame": result.to_frame().iloc[:, :6], "iterate": result.last_iterate}
+    found |= {"names": str(list(result.params.index)), "fit": result.log_likelihood}
+    if result.converged and "competition" not in result.params:
+        data = table()
+        labels = np.where(data.q0 > 4, "b", "a") if result.partition is None else None
+        change = result.counterfactual(params=CHEAPER)
+        found |= {"predictions": result.predict(data, labels), "values": result.value(data, labels)}
+        found |= {"shares": change.shares, "welfare": change.welfare}
+        found["simulated"] = result.simulate(5, 4, random_state=0)["replace"]
+    return found
+
+
+def _bootstrap(pair):
+    result, bootstrap = pair
+    change = result.counterfactual(params=CHEAPER, bootstrap=bootstrap)
+    return {"draws": bootstrap.draws, "frame": bootstrap.to_frame(), "~shares": change.shares}
+
+
+def _likelihood(likelihood):
+    at = np.linspace(-0.5, 0.5, len(likelihood.names))
+    found = {"names": str(likelihood.names), "value": likelihood.log_likelihood(at)}
+    return found | {"gradient": likelihood.gradient(at)}
+
+
+def _simulation(simulation):
+    return {
+        "data": simulation.data,
+        "params": simulation.params,
+        "probabilities": simulation.choice_probabilities,
+        "rules": str(simulation.partition.rules),
+        "model": str([simulation.model.actions, simulation.model.grid]),
+        "rows": len(simulation.panel),
+        "redrawn": simulation.redraw(1).data,
+    }
+
+
+# A key that starts with ~ is estimated anew, so a later release may correct it a little.
+_READERS = {
+    "Panel": _panel,
+    "Partition": lambda one: {"rules": str(one.rules), "labels": one.apply(table())},
+    "RePaD": _estimator,
+    "RePaDCV": _estimator,
+    "Model": lambda model: {"~params": model.fit(panel_of(table())).params},
+    "Result": _result,
+    "Summary": lambda text: {"text": str(text), "html": text._repr_html_()},
+    "Comparison": lambda both: {"frame": both.to_frame()},
+    "Bootstrap": _bootstrap,
+    "Stability": lambda one: {"draws": one.draws, "partitions": one.partitions},
+    "CrossFit": lambda one: {"frame": one.to_frame(), "first": one.results[0].params},
+    "Counterfactual": lambda one: {"shares": one.shares, "population": one.population},
+    "Likelihood": _likelihood,
+    "Solution": vars,
+    "Simulation": _simulation,
+}
+
+
+def _plain(value):
+    return value if isinstance(value, str) else np.asarray(value, dtype=float).tolist()
+
+
+if __name__ == "__main__":
+    from tests.saved import objects  # so that `curve` is pickled under its lasting name
+
+    warnings.simplefilter("ignore")
+    made = {
+        name: (pickle.dumps(one), objects.readings(name, one))
+        for name, one in objects.build().items()
+    }
+    with open(sys.argv[1], "wb") as file:
+        file.write(gzip.compress(pickle.dumps(made), mtime=0))
