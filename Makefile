@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 CYTHON = $(shell find repad -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
-COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_partition/*.h) repad/include/repad_api.h
+COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_partition/kernels/*.h) repad/include/repad_api.h
 
 # Compiling every installed module is most of pip's time, so bytecode is cached on first use.
 INSTALL = $(BIN)/pip install --quiet --no-compile --editable

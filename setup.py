@@ -14,10 +14,10 @@ EXTENSIONS = [
     Extension("repad._data._codes", ["repad/_data/_codes.pyx"]),
     *(
         Extension(
-            f"repad._partition.{name}",
-            [f"repad/_partition/{name}.pyx"],
-            include_dirs=["repad/_partition"],
-            depends=glob("repad/_partition/*.h"),
+            f"repad._partition.kernels.{name}",
+            [f"repad/_partition/kernels/{name}.pyx"],
+            include_dirs=["repad/_partition/kernels"],
+            depends=glob("repad/_partition/kernels/*.h"),
         )
         for name in ("_bin", "_cells", "_exact", "_pairs", "_sweep")
     ),

@@ -16,10 +16,10 @@ from repad._data.panel import Panel, check_panel
 from repad._errors import NotFittedError, PartitionWarning
 from repad._partition.counts import Codes
 from repad._partition.diagnostics import partition_table, path_columns, variable_gains
-from repad._partition.grower import Settings, grow
+from repad._partition.growth.grower import Settings, grow
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
-from repad._partition.scoring import PaperScore
+from repad._partition.selection.paper_score import PaperScore
 from repad._partition.splits import number_leaves
 from repad._partition.tally import LeafRows, Tally
 

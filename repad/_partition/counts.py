@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import Coded, joint_codes
-from repad._partition._cells import entropy_table
+from repad._partition.kernels._cells import n_log_n_table
 
 Codes = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -53,7 +53,7 @@ def fixed_point_table(largest: int, n_rows: int) -> tuple[NDArray[np.int64], flo
     # Sums over all rows must fit in 63 bits. The cap keeps small gains exact as doubles too.
     bits = math.ceil(math.log2(n_rows * math.log(largest + 1) + 1))
     scale = 2.0 ** min(42, 60 - bits)
-    return entropy_table(largest, scale), scale
+    return n_log_n_table(largest, scale), scale
 
 
 def transition_weight(lambda_rel: float, decision_root: float, transition_root: float) -> float:

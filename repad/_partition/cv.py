@@ -14,8 +14,8 @@ from repad._data.panel import Panel
 from repad._parallel import run_tasks
 from repad._partition.base import PartitionEstimator
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
-from repad._partition.grower import Settings
-from repad._partition.validation import N_BATCHES, Candidate, Search, score_fold
+from repad._partition.growth.grower import Settings
+from repad._partition.selection.validation import N_BATCHES, Candidate, ValidationPlan, score_fold
 from repad._threads import count_threads
 
 # The values of lambda_rel that each criterion tries when none are given.
@@ -105,11 +105,11 @@ class RePaDCV(PartitionEstimator):
         self.progress = progress
 
     def _learn(self, panel: Panel) -> list[str]:
-        search, n_folds = self._plan(panel)
-        grid = self._settings(search)
+        plan, n_folds = self._plan(panel)
+        grid = self._settings(plan)
         tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
         title = "cross-validation" if self.progress else None
-        folds = run_tasks(score_fold, search, tasks, self.n_jobs, title)
+        folds = run_tasks(score_fold, plan, tasks, self.n_jobs, title)
 
         tried, scores = [], []
         for index, settings in enumerate(grid):
@@ -126,7 +126,7 @@ class RePaDCV(PartitionEstimator):
             }
             for settings, candidate in tried
         )
-        chosen = self._select(results, np.array(scores), len(search.held))
+        chosen = self._select(results, np.array(scores), len(plan.held))
 
         settings, (size, merge, min_lift) = tried[chosen]
         leaves = settings.max_partitions if merge else size
@@ -135,14 +135,14 @@ class RePaDCV(PartitionEstimator):
         notes = self._grow(panel, settings, merge_to, count_threads(self.n_jobs))
         self.cv_results_ = results
         self.best_params_ = vars(settings) | {"merge_to": merge_to, "smoothing": self.smoothing}
-        if min(search.sizes) < size == max(search.sizes):
+        if min(plan.sizes) < size == max(plan.sizes):
             notes.append(
                 f"The best size, {size}, is the largest that was tried, so a larger partition "
                 "may fit better. Raise max_partitions."
             )
         return notes
 
-    def _plan(self, panel: Panel) -> tuple[Search, int]:
+    def _plan(self, panel: Panel) -> tuple[ValidationPlan, int]:
         """Check the arguments and draw the folds."""
         paper = check_option("scoring", self.scoring, tuple(_DEFAULT_GRIDS)) == "paper"
         smoothing = check_number("smoothing", self.smoothing, 0)
@@ -165,11 +165,11 @@ class RePaDCV(PartitionEstimator):
             folds = assign_folds(places, n_folds)
         batches = places % N_BATCHES
         scoring = smoothing if paper else None
-        return Search(
+        return ValidationPlan(
             coded, held, folds, batches, sorted(sizes), min_lifts, merges, scoring
         ), n_folds
 
-    def _settings(self, search: Search) -> list[Settings]:
+    def _settings(self, plan: ValidationPlan) -> list[Settings]:
         defaults = _DEFAULT_GRIDS[self.scoring]
         criteria = _grid(self, "criterion", ["joint"] if self.scoring == "paper" else defaults)
         if self.scoring == "paper" and len(criteria) > 1:
@@ -178,10 +178,10 @@ class RePaDCV(PartitionEstimator):
             )
         return [
             Settings(
-                max(search.sizes),
+                max(plan.sizes),
                 lambda_rel,
                 min_observations,
-                min(search.min_lifts),
+                min(plan.min_lifts),
                 self.finite_horizon,
                 criterion,
                 self.max_bins,

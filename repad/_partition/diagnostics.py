@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repad._partition.grower import Growth
+from repad._partition.growth.grower import Growth
 from repad._partition.partition import Partition
 from repad._partition.splits import Threshold, uniform_nodes
 from repad._partition.tally import Tally

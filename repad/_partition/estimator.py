@@ -3,7 +3,7 @@
 from repad._checks import check_integer, check_number
 from repad._data.panel import Panel
 from repad._partition.base import PartitionEstimator
-from repad._partition.grower import Settings
+from repad._partition.growth.grower import Settings
 from repad._threads import count_threads
 
 

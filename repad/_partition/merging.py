@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
-from repad._partition._pairs import merge_changes
 from repad._partition.counts import Codes, fixed_point_table
-from repad._partition.tally import Tally, terms
+from repad._partition.kernels._pairs import merge_changes
+from repad._partition.tally import Tally, outcome_counts
 
 
 class _Counts:
@@ -41,7 +41,7 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
     leaves = np.unique(tally.choices["leaf"])
     groups = np.zeros(leaves[-1] + 1, dtype=np.int32)
     groups[leaves] = np.arange(len(leaves))
-    choices, moves = terms(tally.relabel(groups))
+    choices, moves = outcome_counts(tally.relabel(groups))
     assert moves.arrival is not None and moves.next_leaf is not None
     table, _ = fixed_point_table(int(np.bincount(choices.given, choices.n).max()), choices.n.sum())
     counts = [
@@ -55,7 +55,7 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
             counts.append(_Counts(moves.arrival, moves.n, moves.next_leaf))
 
     for k in range(len(leaves), 1, -1):
-        decision, state, *transitions = (term.changes(k, table, joint) for term in counts)
+        decision, state, *transitions = (one.changes(k, table, joint) for one in counts)
         change = (decision - state).astype(np.float64)
         if transitions:
             change += weight * (transitions[0] - sum(transitions[1:]))
@@ -64,9 +64,9 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
         labels = np.arange(k, dtype=np.int32)
         labels[absorbed] = kept
         labels[absorbed + 1 :] -= 1
-        for term in counts:
-            term.relabel(labels)
+        for one in counts:
+            one.relabel(labels)
             if k % 8 == 0:
-                term.compact()
+                one.compact()
         groups = labels[groups]
         yield groups

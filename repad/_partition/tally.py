@@ -98,7 +98,7 @@ class LeafRows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Term:
+class OutcomeCounts:
     """The entries of one or more tallies, end to end, for choices or for transitions."""
 
     given: Codes
@@ -113,12 +113,12 @@ class Term:
     next_leaf: Codes | None = None
 
 
-def terms(*tallies: Tally) -> tuple[Term, Term]:
+def outcome_counts(*tallies: Tally) -> tuple[OutcomeCounts, OutcomeCounts]:
     """The choices and the transitions of tallies that use the same codes."""
     choices = _stack([tally.choices for tally in tallies])
     state = joint_codes(choices["x"], choices["period"])
     outcome = joint_codes(state, choices["choice"])
-    first = Term(state, outcome, [choices["choice"]], choices["leaf"], choices["n"])
+    first = OutcomeCounts(state, outcome, [choices["choice"]], choices["leaf"], choices["n"])
 
     moves = _stack([tally.moves for tally in tallies])
     given = joint_codes(moves["x"], moves["period"], moves["choice"], *moves["rivals"].T)
@@ -126,7 +126,7 @@ def terms(*tallies: Tally) -> tuple[Term, Term]:
     outcome = joint_codes(given, arrival)
     step = moves["next_x"] - moves["x"] + moves["x"].max(initial=0)
     features = [joint_codes(moves["choice"], move) for move in (step, moves["next_x"])]
-    return first, Term(
+    return first, OutcomeCounts(
         given, outcome, features, moves["leaf"], moves["n"], arrival, moves["next_leaf"]
     )
 

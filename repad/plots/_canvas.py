@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repad.plots._room import make_room
+from repad.plots._margins import widen_margins
 from repad.plots._text import LINE_HEIGHT, LITERAL, count_lines, font_size, measure, wrap
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def finish(ax: Axes, titles: tuple[Any, Any], entries: Sequence[Entry]) -> Axes:
             axis.set_tick_params(labelsize=min(size, ticks))
     if entries:
         _legend(ax, entries)
-    make_room(ax, size)
+    widen_margins(ax, size)
     return ax
 
 

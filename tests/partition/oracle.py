@@ -36,7 +36,7 @@ def panel_of(frame, **roles):
     return repad.Panel(frame, "id", "t", "d", **{"x": "x", "q": q, "time_step": 1, **roles})
 
 
-def entropy(*columns):
+def sum_n_log_n(*columns):
     return math.fsum(n * math.log(n) for n in Counter(zip(*columns, strict=True)).values())
 
 
@@ -51,16 +51,16 @@ class Objective:
 
     def decision(self, labels):
         x, labels = self.x.tolist(), labels.tolist()
-        return entropy(x, labels, self.d.tolist()) - entropy(x, labels)
+        return sum_n_log_n(x, labels, self.d.tolist()) - sum_n_log_n(x, labels)
 
     def predictive(self, labels, next_labels):
         origin = [column[self.before].tolist() for column in (self.x, labels, self.given)]
         arrival = [column[self.after].tolist() for column in (self.x, next_labels)]
-        return entropy(*origin, *arrival) - entropy(*origin)
+        return sum_n_log_n(*origin, *arrival) - sum_n_log_n(*origin)
 
     def transition(self, labels):
         arrival = [column[self.after].tolist() for column in (self.x, labels)]
-        return self.predictive(labels, labels) - entropy(*arrival)
+        return self.predictive(labels, labels) - sum_n_log_n(*arrival)
 
     def weight(self, criterion, lambda_rel):
         root = np.zeros(len(self.x), dtype=int)

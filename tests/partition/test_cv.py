@@ -4,8 +4,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 import repad
-from repad._partition import validation
 from repad._partition.folds import shuffled_groups
+from repad._partition.selection import validation
 from tests.partition.oracle import panel_of, random_frame
 
 DESIGNS = [
@@ -94,7 +94,7 @@ def test_a_validation_panel_with_its_own_codes():
         repad.RePaDCV(cv=other).fit(simulation.panel)
 
 
-def test_the_yardstick_approaches_the_true_log_likelihood():
+def test_the_likelihood_score_approaches_the_true_log_likelihood():
     """In case 3 the next mileage is certain given the partition, so only choices remain."""
     simulation = repad.datasets.bus(3)
     tree = repad.RePaDCV(max_partitions=[4], criterion="joint", lambda_rel=1, merge=False)

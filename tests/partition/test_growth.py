@@ -57,7 +57,7 @@ def test_wide_bins_with_missing_values_and_a_least_size(lambda_rel):
 
 
 @pytest.mark.parametrize("width, n_values", [(8, 2), (11, 6), (16, 3)])
-def test_many_lanes_of_few_bins_in_large_cells(width, n_values):
+def test_many_orderings_of_few_bins_in_large_cells(width, n_values):
     frame = random_frame(width, n_agents=70, n_values=(n_values,) * width, n_actions=2, n_x=1)
     frame[f"q{width - 1}"] = (frame.d * 5 + frame.t + frame.id % 2) % 16
     check_path(frame, 4, min_observations=2)

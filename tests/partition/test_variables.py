@@ -7,8 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import repad
 from repad._data.covariates import Numbers
-from repad._partition import _bin
-from repad._partition.binning import numeric_lanes
+from repad._partition.growth.binning import numeric_orderings
+from repad._partition.kernels import _bin
 from tests.partition.oracle import panel_of, random_frame, same_grouping
 
 
@@ -64,7 +64,7 @@ def test_row_order_and_threads_do_not_change_a_large_tree():
 def test_binning_equals_searchsorted(draw):
     values = getattr(np.random.default_rng(0), draw)(size=3000) ** 5
     for edges in (np.sort(values[:254]), values[:1], np.array([-1.7e308, 0, 1.7e308])):
-        found = _bin.search(np.append(values, np.nan), np.arange(3001), edges)
+        found = _bin.by_edges(np.append(values, np.nan), np.arange(3001), edges)
         np.testing.assert_array_equal(found, [*np.searchsorted(edges, values), 255])
 
 
@@ -72,8 +72,8 @@ def test_binning_equals_searchsorted(draw):
 def test_a_frequent_value_does_not_use_up_the_bins(max_bins):
     values = np.maximum(np.random.default_rng(0).normal(-1.5, 1, 60_000), 0)
     values.sort()
-    (lane,) = numeric_lanes(Numbers(values), np.arange(len(values)), max_bins)
-    bins = lane.codes if max_bins < 256 else lane.bins
+    (ordering,) = numeric_orderings(Numbers(values), np.arange(len(values)), max_bins)
+    bins = ordering.codes if max_bins < 256 else ordering.bins
     assert len(np.unique(bins)) == max_bins
     assert bins[values > 0].min() == 1
 

@@ -1,4 +1,4 @@
-"""From a numeric column to lanes of bins."""
+"""From a numeric column to orderings of the rows, in bins."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.covariates import Numbers
-from repad._partition import _bin
+from repad._partition.kernels import _bin
 
 _BYTE_BINS = 255  # the 256th value marks a missing one
 _SHORT_RANGE = 32  # integers this close together are their own bins, empty or not
@@ -14,14 +14,14 @@ _SAMPLE = 2**16
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class ByteLane(NamedTuple):
+class ByteOrdering(NamedTuple):
     """An ordering of the rows in at most 256 bins."""
 
     codes: NDArray[np.uint8]
     n_bins: int
 
 
-class SortedLane(NamedTuple):
+class SortedOrdering(NamedTuple):
     """An ordering of the rows in any number of bins."""
 
     order: NDArray[np.int32]
@@ -29,39 +29,41 @@ class SortedLane(NamedTuple):
     """Of the rows in that order."""
 
 
-def numeric_lanes(
+def numeric_orderings(
     column: Numbers, rows: NDArray[np.intp], max_bins: int | None
-) -> list[ByteLane | SortedLane]:
-    """One lane, or with missing values two: missing as the highest bin, then as the lowest."""
+) -> list[ByteOrdering | SortedOrdering]:
+    """One ordering, or with missing values two: missing as the highest bin, then as the lowest."""
     low, high = column.bounds or (0, 0)
     if 0 < high - low < min(max_bins or _SHORT_RANGE, _SHORT_RANGE):
         codes = column.values.astype(np.uint8, copy=False) - np.uint8(low % 256)  # both wrap round
-        return [ByteLane(codes.take(rows), high - low + 1)]
+        return [ByteOrdering(codes.take(rows), high - low + 1)]
     values = column.values.astype(np.float64, copy=False)
     binned = _bin.few_values(values, rows, min(max_bins or _BYTE_BINS, _BYTE_BINS))
     if binned is None and (max_bins is None or max_bins > _BYTE_BINS):
-        return [*_sorted_lanes(values.take(rows), max_bins)]
+        return [*_sorted_orderings(values.take(rows), max_bins)]
     codes, n_bins = binned or _quantile_bins(values, rows, max_bins or _BYTE_BINS)
     if codes.max() < n_bins:
-        return [ByteLane(codes, n_bins)] if n_bins > 1 else []
+        return [ByteOrdering(codes, n_bins)] if n_bins > 1 else []
     highest, lowest = np.minimum(codes, np.uint8(n_bins)), codes + np.uint8(1)  # 255 wraps to 0
-    return [ByteLane(highest, n_bins + 1), ByteLane(lowest, n_bins + 1)] if n_bins else []
+    return [ByteOrdering(highest, n_bins + 1), ByteOrdering(lowest, n_bins + 1)] if n_bins else []
 
 
-def _quantile_bins(values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int) -> ByteLane:
+def _quantile_bins(
+    values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int
+) -> ByteOrdering:
     """For a column with more than `max_bins` distinct values. A missing value gets 255."""
     distinct, counts = _count_known(values[rows.take(_spread(len(rows)))])
     if len(distinct) <= max_bins:  # the sample missed the rare values
         distinct, counts = _count_known(values[rows])
     edges = distinct[:-1][np.diff(_equal_shares(counts, max_bins)) > 0]
-    return ByteLane(_bin.search(values, rows, edges), len(edges) + 1)
+    return ByteOrdering(_bin.by_edges(values, rows, edges), len(edges) + 1)
 
 
 def _count_known(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
     return np.unique(values[values == values], return_counts=True)
 
 
-def _sorted_lanes(values: NDArray[np.float64], max_bins: int | None) -> list[SortedLane]:
+def _sorted_orderings(values: NDArray[np.float64], max_bins: int | None) -> list[SortedOrdering]:
     order = np.argsort(values)  # NaN last
     n_known = np.count_nonzero(values == values)
     known = values.take(order[:n_known])
@@ -70,12 +72,12 @@ def _sorted_lanes(values: NDArray[np.float64], max_bins: int | None) -> list[Sor
     if max_bins is not None and ranks[-1] >= max_bins:
         ranks = _equal_shares(np.bincount(ranks), max_bins)[ranks]
     missing = np.zeros(len(values) - n_known, dtype=np.uint32)
-    lanes = [SortedLane(order.astype(np.int32), np.append(ranks, missing + ranks[-1] + 1))]
+    orderings = [SortedOrdering(order.astype(np.int32), np.append(ranks, missing + ranks[-1] + 1))]
     if len(missing):
-        lanes.append(
-            SortedLane(np.roll(lanes[0].order, len(missing)), np.append(missing, ranks + 1))
+        orderings.append(
+            SortedOrdering(np.roll(orderings[0].order, len(missing)), np.append(missing, ranks + 1))
         )
-    return lanes
+    return orderings
 
 
 def _spread(n_rows: int) -> NDArray[np.intp]:

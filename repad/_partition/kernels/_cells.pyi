@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def entropy_table(largest: int, scale: float) -> NDArray[np.int64]: ...
+def n_log_n_table(largest: int, scale: float) -> NDArray[np.int64]: ...
 def assign(
     leaf_of: NDArray[np.int32], rows: NDArray[np.int32], right: NDArray[np.uint8], left: int
 ) -> None: ...
@@ -11,7 +11,7 @@ class Cells:
     def __init__(
         self,
         rows: NDArray[np.int32],
-        families: NDArray[np.int32],
+        strata: NDArray[np.int32],
         cells: NDArray[np.int32],
         table: NDArray[np.int64],
         n_nodes: int,

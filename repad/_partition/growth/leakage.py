@@ -3,7 +3,7 @@
 import numpy as np
 
 from repad._data.coded import Coded
-from repad._partition.sweepers import Sweeper
+from repad._partition.growth.sweepers import Sweeper
 
 _LEAST_GAIN = 50.0  # in log-likelihood: below this, chance can explain it
 _SUSPECT_SHARE = 0.2
@@ -21,15 +21,15 @@ def revealing_variables(
     """
     found = set()
     for sweeper in sweepers:
-        for lane, (gain, last_left) in enumerate(sweeper.best_for_choices()):
+        for ordering, (gain, last_left) in enumerate(sweeper.best_for_choices()):
             if gain / scale <= max(_LEAST_GAIN, _SUSPECT_SHARE * uncertainty):
                 continue
-            right = sweeper.goes_right(np.arange(len(coded), dtype=np.int32), lane, last_left)
+            right = sweeper.goes_right(np.arange(len(coded), dtype=np.int32), ordering, last_left)
             one, other = (
                 np.bincount(coded.choice[side], minlength=len(coded.actions)) / side.sum()
                 for side in (right, ~right)
             )
             excluded = max(one[other < _RULED_OUT].sum(), other[one < _RULED_OUT].sum())
             if gain / scale > _CERTAIN_SHARE * uncertainty or excluded > _USUAL:
-                found.add(sweeper.keys[lane][0])
+                found.add(sweeper.keys[ordering][0])
     return sorted(found)

@@ -1,11 +1,11 @@
-"""Room for labels and a legend, in a figure that has no layout engine to make it."""
+"""Margins for labels and a legend, in a figure that has no layout engine to set them."""
 
 from typing import Any
 
 import numpy as np
 
 
-def make_room(ax: Any, font_size: float) -> None:
+def widen_margins(ax: Any, font_size: float) -> None:
     """Narrow the Axes, as a colour bar does, until all that it draws is clear of its neighbours."""
     if ax.figure.figure.get_layout_engine() is not None or ax.get_axes_locator() is not None:
         return

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from repad._data.coded import Coded
 from repad._data.covariates import Level, Levels
-from repad._partition import _bin
+from repad._partition.kernels import _bin
 from repad._partition.splits import Split, Subset, Threshold
 
 

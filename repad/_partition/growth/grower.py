@@ -8,14 +8,14 @@ import numpy as np
 
 from repad._checks import check_integer, check_number, check_option
 from repad._data.coded import Coded, joint_codes
-from repad._partition._cells import Cells, assign
-from repad._partition._exact import RowCells
-from repad._partition.boundary import find_split
 from repad._partition.counts import BaseCells, fixed_point_table, transition_weight
-from repad._partition.lanes import build_sweepers
-from repad._partition.leakage import revealing_variables
+from repad._partition.growth.boundary import find_split
+from repad._partition.growth.leakage import revealing_variables
+from repad._partition.growth.packing import build_sweepers
+from repad._partition.growth.sweepers import Exact, Key, Situation, Sweeper
+from repad._partition.kernels._cells import Cells, assign
+from repad._partition.kernels._exact import RowCells
 from repad._partition.splits import Tree, children
-from repad._partition.sweepers import Exact, Key, Situation, Sweeper
 from repad._partition.tally import LeafRows
 from repad._threads import Map, thread_map
 
@@ -69,14 +69,14 @@ class Growth:
     """The q columns that all but reveal the current choice."""
 
 
-class _Candidate(NamedTuple):
+class _BestSplit(NamedTuple):
     """The smallest is the best: ties go to the oldest leaf, first variable, lowest threshold."""
 
     loss: float
     leaf: int
     key: Key
     last_left: int
-    lane: int
+    ordering: int
     decision_gain: int
     transition_gain: int
     sweeper: Sweeper
@@ -103,13 +103,13 @@ class _Grower:
 
         def group(shift: int) -> Cells:
             if shift == 0:
-                term = np.arange(len(coded), dtype=np.int32), base.state, base.decision
+                codes = np.arange(len(coded), dtype=np.int32), base.state, base.decision
             elif shift == 1:
-                term = base.origins, base.departure, base.move
+                codes = base.origins, base.departure, base.move
             else:
-                term = base.origins + 1, base.arrival, joint_codes(base.arrival, base.move)
+                codes = base.origins + 1, base.arrival, joint_codes(base.arrival, base.move)
             swept = shift == 0 or settings.lambda_rel > 0
-            cells = Cells(*term, self.table, n_nodes, shift, self.joint, swept)
+            cells = Cells(*codes, self.table, n_nodes, shift, self.joint, swept)
             cells.split(-1, 0, -1, self.leaf_of)
             return cells
 
@@ -121,7 +121,7 @@ class _Grower:
         weight = self.settings.lambda_rel
         if self.joint:
             weight = transition_weight(weight, decision, transition)
-        chosen: list[_Candidate] = []
+        chosen: list[_BestSplit] = []
         revealing: list[int] = []
         parent, fresh = -1, [0]
         while len(self.leaves) < self.max_leaves:
@@ -163,7 +163,7 @@ class _Grower:
         transition = predictive - arrivals[_WHOLE]
         return choices[_OWN] / self.scale, predictive / self.scale, transition / self.scale
 
-    def _best(self, parent: int, fresh: list[int], weight: float) -> _Candidate | None:
+    def _best(self, parent: int, fresh: list[int], weight: float) -> _BestSplit | None:
         """Bring every leaf's gains up to date with the last split, and take the best."""
         now = Situation(
             parent,
@@ -176,14 +176,14 @@ class _Grower:
             min(self.settings.min_observations, len(self.coded)),
         )
 
-        def search(sweeper: Sweeper) -> _Candidate | None:
+        def best_of(sweeper: Sweeper) -> _BestSplit | None:
             if (found := sweeper.best(now)) is None:
                 return None
-            gain, leaf, lane, last_left, choices, transitions = found
-            key = sweeper.keys[lane]
-            return _Candidate(-gain, leaf, key, last_left, lane, choices, transitions, sweeper)
+            gain, leaf, ordering, last_left, choices, transitions = found
+            key = sweeper.keys[ordering]
+            return _BestSplit(-gain, leaf, key, last_left, ordering, choices, transitions, sweeper)
 
-        return min(filter(None, self.run(search, self.sweepers)), default=None)
+        return min(filter(None, self.run(best_of, self.sweepers)), default=None)
 
     def _row_cells(self) -> RowCells:
         base, leaf = self.base, self.leaf_of
@@ -202,11 +202,11 @@ class _Grower:
             self.joint,
         )
 
-    def _split(self, best: _Candidate, left: int, right: int) -> None:
+    def _split(self, best: _BestSplit, left: int, right: int) -> None:
         rows = self.choices.rows_of(best.leaf)
-        goes_right = best.sweeper.goes_right(rows, best.lane, best.last_left)
+        goes_right = best.sweeper.goes_right(rows, best.ordering, best.last_left)
         assign(self.leaf_of, rows, goes_right.view(np.uint8), left)
         self.leaves.remove(best.leaf)
         self.leaves += [left, right]
-        terms = self.arrivals, self.departures, self.choices
-        self.run(lambda cells: cells.split(best.leaf, left, right, self.leaf_of), terms)
+        groupings = self.arrivals, self.departures, self.choices
+        self.run(lambda cells: cells.split(best.leaf, left, right, self.leaf_of), groupings)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes
 from repad._partition.counts import Codes, Floats, sums, transition_weight
-from repad._partition.tally import Tally, Term, terms
+from repad._partition.tally import OutcomeCounts, Tally, outcome_counts
 
 _DENSE_KEYS = 2**18
 
@@ -27,13 +27,13 @@ class PaperScore:
 
     def __init__(self, train: Tally, held: Tally, lambda_rel: float, smoothing: float) -> None:
         held = held.recode_like(train)
-        self.choices, self.moves = terms(train, held)
+        self.choices, self.moves = outcome_counts(train, held)
         self.smoothing, self.lambda_rel = smoothing, lambda_rel
         self.n_train = len(train.choices["n"]), len(train.moves["n"])
         self.n_actions = len(np.union1d(train.choices["choice"], held.choices["choice"]))
         self.n_x = len(np.union1d(train.choices["x"], held.choices["x"]))
 
-        choices, moves = terms(held)
+        choices, moves = outcome_counts(held)
         assert moves.arrival is not None
         decision = choices.n @ np.log(_share(choices))
         transition = moves.n @ np.log(_share(moves) / _totals(moves.n, moves.arrival))
@@ -56,12 +56,12 @@ class PaperScore:
         return float(score / (1 + self.lambda_rel))
 
     def _log_likelihood(
-        self, term: Term, start: int, n_outcomes: int, labels: Codes, *more: Codes
+        self, counts: OutcomeCounts, start: int, n_outcomes: int, labels: Codes, *more: Codes
     ) -> float:
-        train, label = _head(term.n, start), labels[term.leaf]
-        seen = _totals(train, term.outcome, label, *more)[start:] + self.smoothing
-        total = _totals(train, term.given, label)[start:] + self.smoothing * n_outcomes
-        return float(term.n[start:] @ np.log(seen / total)) if seen.all() else -np.inf
+        train, label = _head(counts.n, start), labels[counts.leaf]
+        seen = _totals(train, counts.outcome, label, *more)[start:] + self.smoothing
+        total = _totals(train, counts.given, label)[start:] + self.smoothing * n_outcomes
+        return float(counts.n[start:] @ np.log(seen / total)) if seen.all() else -np.inf
 
 
 def _head(n: NDArray[np.int64], start: int) -> Floats:
@@ -69,5 +69,5 @@ def _head(n: NDArray[np.int64], start: int) -> Floats:
     return np.where(np.arange(len(n)) < start, n, 0.0)
 
 
-def _share(term: Term) -> Floats:
-    return _totals(term.n, term.outcome) / _totals(term.n, term.given)
+def _share(counts: OutcomeCounts) -> Floats:
+    return _totals(counts.n, counts.outcome) / _totals(counts.n, counts.given)

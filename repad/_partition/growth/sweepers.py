@@ -1,4 +1,4 @@
-"""The three kinds of lanes, behind the one interface that the grower uses."""
+"""The three kinds of orderings, behind the one interface that the grower uses."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -6,17 +6,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._partition import _exact
-from repad._partition._cells import Cells
-from repad._partition._sweep import Block
-from repad._partition.binning import SortedLane
 from repad._partition.counts import BaseCells, Codes
-from repad._partition.levels import N_ADAPTIVE_LANES, adaptive_bins
+from repad._partition.growth.binning import SortedOrdering
+from repad._partition.growth.levels import N_ADAPTIVE_ORDERINGS, adaptive_bins
+from repad._partition.kernels import _exact
+from repad._partition.kernels._cells import Cells
+from repad._partition.kernels._sweep import Block
 
 Key = tuple[int, int]
-"""The index of a lane's variable, and its own index among that variable's lanes."""
+"""The index of an ordering's variable, and its own index among that variable's orderings."""
 Best = tuple[float, int, int, int, int, int]
-"""The gain, leaf, lane and last left bin of a split, and its gains in choices and transitions."""
+"""A split's gain, leaf, ordering and last left bin, and its gains in choices and transitions."""
 
 
 class Situation(NamedTuple):
@@ -27,7 +27,7 @@ class Situation(NamedTuple):
     """The rows of each new leaf."""
     leaf_of: Codes
     base: BaseCells
-    terms: tuple[Cells, Cells, Cells]
+    cells: tuple[Cells, Cells, Cells]
     """Choices, departures and arrivals."""
     row_cells: _exact.RowCells | None
     weight: float
@@ -35,21 +35,21 @@ class Situation(NamedTuple):
 
 
 class Sweeper(Protocol):
-    """Some lanes. Sweepers write to nothing that they share, so threads can run them at once."""
+    """Some orderings. Sweepers write to nothing shared, so threads can run them at once."""
 
     keys: list[Key]
 
     def best(self, now: Situation) -> Best | None:
         """The best split of any leaf. Call it once after each split, and once at the root."""
 
-    def goes_right(self, rows: Codes, lane: int, last_left: int) -> NDArray[np.bool_]: ...
+    def goes_right(self, rows: Codes, ordering: int, last_left: int) -> NDArray[np.bool_]: ...
 
     def best_for_choices(self) -> list[tuple[int, int]]:
-        """At the root: for each lane, the largest gain in choices alone, and its last left bin."""
+        """At the root: each ordering's largest gain in choices alone, and its last left bin."""
 
 
 class Binned:
-    """Lanes of one byte a row, whose gains are kept and corrected from step to step."""
+    """Orderings of one byte a row, whose gains are kept and corrected from step to step."""
 
     def __init__(
         self, keys: list[Key], codes: NDArray[np.uint8], n_bins: list[int], n_nodes: int
@@ -61,12 +61,12 @@ class Binned:
             self.block.open(leaf, rows, now.min_rows)
         if now.parent >= 0:
             self.block.close(now.parent)
-        for cells, term in zip(now.terms, (0, 1, 1), strict=True):
-            self.block.add(cells, term)
+        for cells, transitions in zip(now.cells, (False, True, True), strict=True):
+            self.block.add(cells, transitions)
         return self.block.best(now.weight)
 
-    def goes_right(self, rows: Codes, lane: int, last_left: int) -> NDArray[np.bool_]:
-        return self.block.goes_right(rows, lane, last_left)
+    def goes_right(self, rows: Codes, ordering: int, last_left: int) -> NDArray[np.bool_]:
+        return self.block.goes_right(rows, ordering, last_left)
 
     def best_for_choices(self) -> list[tuple[int, int]]:
         gains = self.block.choice_gains(0)
@@ -78,7 +78,7 @@ class ManyLevels(Binned):
 
     def __init__(self, variable: int, levels: Codes, n_nodes: int) -> None:
         self.levels, self.n_bins = levels, min(int(levels.max()) + 1, 256)
-        keys = [(variable, index) for index in range(N_ADAPTIVE_LANES)]
+        keys = [(variable, index) for index in range(N_ADAPTIVE_ORDERINGS)]
         codes = np.zeros((len(levels), len(keys)), dtype=np.uint8)
         super().__init__(keys, codes, [self.n_bins] * len(keys), n_nodes)
 
@@ -90,20 +90,22 @@ class ManyLevels(Binned):
 
 @dataclass
 class Exact:
-    """One lane with too many bins for a byte, which is swept whole at each step."""
+    """One ordering with too many bins for a byte, which is swept whole at each step."""
 
     keys: list[Key]
-    lane: SortedLane
+    ordering: SortedOrdering
     for_choices: tuple[int, int] = (0, 0)
 
     def best(self, now: Situation) -> Best | None:
         assert now.row_cells is not None
-        found, self.for_choices = _exact.sweep(now.row_cells, *self.lane, now.weight, now.min_rows)
+        found, self.for_choices = _exact.sweep(
+            now.row_cells, *self.ordering, now.weight, now.min_rows
+        )
         return found
 
-    def goes_right(self, rows: Codes, lane: int, last_left: int) -> NDArray[np.bool_]:
-        right = np.zeros(len(self.lane.order), dtype=bool)
-        right[self.lane.order[self.lane.bins > last_left]] = True
+    def goes_right(self, rows: Codes, ordering: int, last_left: int) -> NDArray[np.bool_]:
+        right = np.zeros(len(self.ordering.order), dtype=bool)
+        right[self.ordering.order[self.ordering.bins > last_left]] = True
         return right.take(rows)
 
     def best_for_choices(self) -> list[tuple[int, int]]:

@@ -9,20 +9,20 @@ from numpy.typing import NDArray
 
 from repad._data.coded import Coded
 from repad._partition.counts import BaseCells, Codes
-from repad._partition.grower import Growth, Settings, grow
+from repad._partition.growth.grower import Growth, Settings, grow
 from repad._partition.merging import merges
-from repad._partition.scoring import PaperScore
+from repad._partition.selection.likelihood_score import LikelihoodScore
+from repad._partition.selection.paper_score import PaperScore
 from repad._partition.splits import children, descend
 from repad._partition.tally import Tally
-from repad._partition.yardstick import Yardstick
 
 N_BATCHES = 256
 """Held-out agents are pooled into this many batches, whose spread gives standard errors."""
 
 
 @dataclass(frozen=True)
-class Search:
-    """What every task of one search shares."""
+class ValidationPlan:
+    """What every task of one cross-validation shares."""
 
     coded: Coded
     held: Coded
@@ -33,7 +33,7 @@ class Search:
     min_lifts: list[float]
     merge: list[bool]
     paper_smoothing: float | None
-    """None to score by the common yardstick."""
+    """None for the likelihood score."""
 
 
 class Candidate(NamedTuple):
@@ -42,12 +42,14 @@ class Candidate(NamedTuple):
     min_lift: float
 
 
-def score_fold(search: Search, task: tuple[int, Settings]) -> dict[Candidate, NDArray[np.float64]]:
-    """The score of each candidate: by batch for the yardstick, one number for the paper's."""
+def score_fold(
+    plan: ValidationPlan, task: tuple[int, Settings]
+) -> dict[Candidate, NDArray[np.float64]]:
+    """The score of each candidate: by batch for the likelihood, one number for the paper's."""
     fold, settings = task
-    train, held, batches = search.coded, search.held, search.batches
-    if search.folds is not None:
-        out = search.folds == fold
+    train, held, batches = plan.coded, plan.held, plan.batches
+    if plan.folds is not None:
+        out = plan.folds == fold
         train, held, batches = train.subset(~out), held.subset(out), batches[out]
     growth = grow(train, settings)
     counts = growth.rows.tally()
@@ -56,16 +58,16 @@ def score_fold(search: Search, task: tuple[int, Settings]) -> dict[Candidate, ND
     tally, entries = Tally.of(held, base, leaves)
 
     score: Callable[[Codes], Any]
-    if search.paper_smoothing is None:
-        score = Yardstick(counts, tally, entries, (batches, batches[base.origins]), N_BATCHES)
+    if plan.paper_smoothing is None:
+        score = LikelihoodScore(counts, tally, entries, (batches, batches[base.origins]), N_BATCHES)
     else:
-        score = PaperScore(counts, tally, settings.lambda_rel, search.paper_smoothing)
-    groupings = _groupings(search, growth, counts, settings)
+        score = PaperScore(counts, tally, settings.lambda_rel, plan.paper_smoothing)
+    groupings = _groupings(plan, growth, counts, settings)
     return {candidate: np.atleast_1d(score(labels)) for candidate, labels in groupings}
 
 
 def _groupings(
-    search: Search, growth: Growth, counts: Tally, settings: Settings
+    plan: ValidationPlan, growth: Growth, counts: Tally, settings: Settings
 ) -> Iterator[tuple[Candidate, Codes]]:
     """For each candidate, the partition of each leaf of the whole tree."""
     n_leaves = len(growth.steps)
@@ -74,16 +76,16 @@ def _groupings(
         labels = pruned[step + 2]
         pruned[step + 1] = np.where(labels >= children(step)[0], growth.tree[step][0], labels)
 
-    for min_lift in search.min_lifts:
+    for min_lift in plan.min_lifts:
         grown = next((i for i in range(1, n_leaves) if growth.steps[i].lift < min_lift), n_leaves)
-        for merge in search.merge:
+        for merge in plan.merge:
             by_size = dict(pruned)
             if merge:
                 tally = counts.relabel(pruned[grown])
                 path = merges(tally, growth.weight, settings.criterion == "joint")
                 for size, groups in zip(
-                    range(grown - 1, min(search.sizes) - 1, -1), path, strict=False
+                    range(grown - 1, min(plan.sizes) - 1, -1), path, strict=False
                 ):
                     by_size[size] = groups.take(pruned[grown], mode="clip")
-            for size in search.sizes:
+            for size in plan.sizes:
                 yield Candidate(size, merge, min_lift), by_size[min(size, grown)]

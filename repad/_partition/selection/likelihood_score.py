@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from repad._data.coded import representatives
 from repad._partition.counts import Codes, Floats, sums
-from repad._partition.tally import Tally, Term, terms
+from repad._partition.tally import OutcomeCounts, Tally, outcome_counts
 
 _PRIOR_WEIGHTS = 4.0 ** np.arange(-1, 6)[:, None]
 _TILT_ROWS = 1.0  # of prior belief that a partition does not differ from the pool
 _TILT_ROUNDS = 2
 
 
-class Yardstick:
+class LikelihoodScore:
     """`entries` and `batches` give each held-out row's, then each transition's, entry and batch."""
 
     def __init__(
@@ -30,7 +30,9 @@ class Yardstick:
         n_batches: int,
     ) -> None:
         starts = len(train.choices["n"]), len(train.moves["n"])
-        parts = zip(terms(train, held.recode_like(train)), starts, entries, batches, strict=True)
+        parts = zip(
+            outcome_counts(train, held.recode_like(train)), starts, entries, batches, strict=True
+        )
         self.parts = [_Predictor(*part) for part in parts]
         self.leaves = np.unique(train.choices["leaf"])
         self.n_batches = n_batches
@@ -52,15 +54,15 @@ class Yardstick:
 
 
 class _Predictor:
-    """Predicts one term's outcomes. Its arrays have an entry for each (given, outcome) cell."""
+    """Predicts choices, or moves. Its arrays have an entry for each (given, outcome) cell."""
 
-    def __init__(self, term: Term, start: int, entry: Codes, batch: Codes) -> None:
-        cells = representatives(term.outcome)
-        self.given = term.given[cells].astype(np.intp)
-        features = [feature[cells].astype(np.intp) for feature in term.features]
-        self.train = _by_leaf(term.leaf[:start], term.outcome[:start], term.n[:start])
-        self.held = _by_leaf(term.leaf[start:][entry], term.outcome[start:][entry], batch)
-        counts = sums(term.outcome[:start], term.n[:start], len(cells))
+    def __init__(self, entries: OutcomeCounts, start: int, entry: Codes, batch: Codes) -> None:
+        cells = representatives(entries.outcome)
+        self.given = entries.given[cells].astype(np.intp)
+        features = [feature[cells].astype(np.intp) for feature in entries.features]
+        self.train = _by_leaf(entries.leaf[:start], entries.outcome[:start], entries.n[:start])
+        self.held = _by_leaf(entries.leaf[start:][entry], entries.outcome[start:][entry], batch)
+        counts = sums(entries.outcome[:start], entries.n[:start], len(cells))
         self.pooled = self._normalised(counts + 1 / np.bincount(self.given)[self.given])
         # Where each cell has one outcome, every partition predicts it perfectly.
         self.features = features if (self.pooled < 1).any() else []

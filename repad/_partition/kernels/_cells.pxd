@@ -10,9 +10,9 @@ cdef extern from *:
     """
     void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
 
-# What a part adds to the gain of its family's leaf.
+# What a part adds to the gain of its stratum's leaf.
 cdef enum:
-    SILENT = 0  # nothing, but its rows count in the family's whole
+    SILENT = 0  # nothing, but its rows count in the stratum's whole
     PLAIN = 1  # a threshold cuts it in two
     LOOP = 2  # transitions with both ends in the leaf: a threshold cuts it in four
 
@@ -20,8 +20,8 @@ cdef struct Part:
     int32_t start, stop  # in Cells.rows
     int32_t mode
 
-# A threshold changes the objective by H(parts) - H(whole) for each family of its leaf.
-cdef struct Family:
+# A threshold changes the objective by H(parts) - H(whole) for each stratum of its leaf.
+cdef struct Stratum:
     int32_t leaf
     int32_t shift  # added to each row of the parts, to reach the row that lies in the leaf
     int32_t first, last  # in Cells.parts; last is exclusive
@@ -29,11 +29,11 @@ cdef struct Family:
 
 # A cell of one child of the split in hand.
 cdef struct Piece:
-    int32_t start, stop, side, other, family
+    int32_t start, stop, side, other, stratum
 
 
 cdef class Cells:
-    cdef int32_t[::1] rows, cells, family_of
+    cdef int32_t[::1] rows, cells, stratum_of
     cdef const int64_t[::1] table
     cdef int shift, loop_mode
     cdef bint sweep_own, sweep_others
@@ -43,8 +43,8 @@ cdef class Cells:
 
     # The work that the last split left for the sweep.
     cdef Part* parts
-    cdef Family* families
-    cdef Py_ssize_t n_parts, n_families
+    cdef Stratum* strata
+    cdef Py_ssize_t n_parts, n_strata
 
     cdef Piece* pieces
     cdef Py_ssize_t n_pieces, capacity

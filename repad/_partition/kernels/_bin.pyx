@@ -56,7 +56,7 @@ def few_values(const double[:] values, const Py_ssize_t[::1] rows, int most):
     return codes_array, n_found
 
 
-def search(const double[:] values, const Py_ssize_t[::1] rows, const double[::1] edges):
+def by_edges(const double[:] values, const Py_ssize_t[::1] rows, const double[::1] edges):
     """How many of the sorted `edges` (1 to 254) lie below each of `rows`. NaN gets 255.
 
     An even grid over the edges says where to start, which leaves one or two steps of a binary

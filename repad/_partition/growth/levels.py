@@ -1,4 +1,4 @@
-"""From a categorical column to lanes: orderings of its levels, swept like any number."""
+"""From a categorical column to orderings of its levels, which are swept like any number."""
 
 import functools
 
@@ -9,8 +9,8 @@ from repad._data.coded import joint_codes, representatives
 from repad._partition.counts import BaseCells, Codes
 
 EXHAUSTIVE_LEVELS = 8
-"""With up to this many levels, every subset is tried. Eight levels take 35 lanes."""
-N_ADAPTIVE_LANES = 3
+"""With up to this many levels, every subset is tried. Eight levels take 35 orderings."""
+N_ADAPTIVE_ORDERINGS = 3
 _POWER_STEPS = 8
 
 

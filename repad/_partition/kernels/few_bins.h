@@ -1,8 +1,9 @@
-/* Histograms of 8 to 16 lanes that have few bins, by vector comparison.
+/* Histograms of 8 to 16 orderings that have few bins, by vector comparison.
  *
- * One comparison counts a bin in every lane at once, which beats an increment a lane while the
- * bins are about as few as the lanes. SSE2 and NEON are part of x86-64 and ARM64, so nothing is
- * detected. Where the compiler has no vector types, FEW_BINS is 0 and the scalar loops run.
+ * One comparison counts a bin in every ordering at once, which beats one increment for each while
+ * the bins are about as few as the orderings. SSE2 and NEON are part of x86-64 and ARM64, so
+ * nothing is detected. Where the compiler has no vector types, FEW_BINS is 0 and the scalar loops
+ * run.
  */
 #ifndef REPAD_FEW_BINS_H
 #define REPAD_FEW_BINS_H
@@ -17,36 +18,36 @@
 #define FEW_BINS 16
 #define AT_ONCE 5 /* bins: their counts and values fit in sixteen registers */
 
-typedef uint8_t lanes16 __attribute__((vector_size(16)));
+typedef uint8_t bytes16 __attribute__((vector_size(16)));
 typedef uint64_t halves __attribute__((vector_size(16)));
 
-/* The first eight lanes and the last eight, which may overlap. Reads nothing beyond the row. */
-static inline lanes16 load_row(const uint8_t *row, ptrdiff_t width)
+/* The first eight orderings and the last eight, which may overlap. Reads nothing beyond the row. */
+static inline bytes16 load_row(const uint8_t *row, ptrdiff_t width)
 {
     uint64_t first, last;
     memcpy(&first, row, 8);
     memcpy(&last, row + width - 8, 8);
-    return (lanes16)(halves){first, last};
+    return (bytes16)(halves){first, last};
 }
 
-static inline void count_chunk(const lanes16 *rows, ptrdiff_t n, ptrdiff_t width, ptrdiff_t stride,
+static inline void count_chunk(const bytes16 *rows, ptrdiff_t n, ptrdiff_t width, ptrdiff_t stride,
                                ptrdiff_t n_bins, uint32_t *histogram)
 {
     for (ptrdiff_t bin = 0; bin < n_bins; bin += AT_ONCE) {
-        lanes16 count[AT_ONCE] = {{0}}, wanted = (lanes16){0} + (uint8_t)bin;
+        bytes16 count[AT_ONCE] = {{0}}, wanted = (bytes16){0} + (uint8_t)bin;
         for (ptrdiff_t i = 0; i < n; i++) {
             for (uint8_t k = 0; k < AT_ONCE; k++) {
-                count[k] -= (lanes16)(rows[i] == wanted + k);
+                count[k] -= (bytes16)(rows[i] == wanted + k);
             }
         }
         uint8_t found[AT_ONCE][16];
         memcpy(found, count, sizeof found);
         for (ptrdiff_t k = 0; k < AT_ONCE && bin + k < n_bins; k++) {
-            for (ptrdiff_t lane = 0; lane < 8; lane++) {
-                histogram[lane * stride + bin + k] += found[k][lane];
+            for (ptrdiff_t ordering = 0; ordering < 8; ordering++) {
+                histogram[ordering * stride + bin + k] += found[k][ordering];
             }
-            for (ptrdiff_t lane = 8; lane < width; lane++) {
-                histogram[lane * stride + bin + k] += found[k][lane + 16 - width];
+            for (ptrdiff_t ordering = 8; ordering < width; ordering++) {
+                histogram[ordering * stride + bin + k] += found[k][ordering + 16 - width];
             }
         }
     }
@@ -58,7 +59,7 @@ static inline void count_few_bins(const uint8_t *codes, const int32_t *rows, ptr
                                   ptrdiff_t shift, ptrdiff_t width, ptrdiff_t stride,
                                   ptrdiff_t n_bins, int loops, uint32_t *histogram)
 {
-    lanes16 own[FEW_BINS_CHUNK], next[FEW_BINS_CHUNK];
+    bytes16 own[FEW_BINS_CHUNK], next[FEW_BINS_CHUNK];
     for (ptrdiff_t i = 0; i < n; i++) {
         own[i] = load_row(codes + (rows[i] + shift) * width, width);
     }
@@ -68,7 +69,7 @@ static inline void count_few_bins(const uint8_t *codes, const int32_t *rows, ptr
     }
     for (ptrdiff_t i = 0; i < n; i++) {
         next[i] = load_row(codes + (rows[i] + 1) * width, width);
-        own[i] ^= (own[i] ^ next[i]) & (lanes16)(next[i] > own[i]);
+        own[i] ^= (own[i] ^ next[i]) & (bytes16)(next[i] > own[i]);
     }
     count_chunk(next, n, width, stride, n_bins, histogram + width * stride);
     count_chunk(own, n, width, stride, n_bins, histogram + 2 * width * stride);

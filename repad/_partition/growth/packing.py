@@ -1,11 +1,11 @@
-"""Bin the columns of q into lanes, and pack the lanes for the sweep."""
+"""Bin the columns of q into orderings, and pack the orderings for the sweep."""
 
 from repad._data.coded import Coded, joint_codes
 from repad._data.covariates import Numbers
-from repad._partition import _bin
-from repad._partition.binning import ByteLane, SortedLane, numeric_lanes
-from repad._partition.levels import EXHAUSTIVE_LEVELS, covering_orders
-from repad._partition.sweepers import Binned, Exact, Key, ManyLevels, Sweeper
+from repad._partition.growth.binning import ByteOrdering, SortedOrdering, numeric_orderings
+from repad._partition.growth.levels import EXHAUSTIVE_LEVELS, covering_orders
+from repad._partition.growth.sweepers import Binned, Exact, Key, ManyLevels, Sweeper
+from repad._partition.kernels import _bin
 from repad._threads import Map
 
 _BLOCK_WIDTH = 32  # wider blocks mean fewer cache misses, and more memory while they are packed
@@ -14,32 +14,34 @@ _BLOCK_WIDTH = 32  # wider blocks mean fewer cache misses, and more memory while
 def build_sweepers(
     coded: Coded, max_bins: int | None, n_nodes: int, n_threads: int, run: Map
 ) -> list[Sweeper]:
-    """Constant columns get no lane."""
+    """Constant columns get no ordering."""
     columns = list(coded.q.values())
 
     def build(variables: range) -> list[Sweeper]:
         sweepers: list[Sweeper] = []
-        narrow: list[tuple[Key, ByteLane]] = []
+        narrow: list[tuple[Key, ByteOrdering]] = []
         for variable in variables:
             column = columns[variable]
             if isinstance(column, Numbers):
-                lanes = numeric_lanes(column, coded.source, max_bins)
+                orderings = numeric_orderings(column, coded.source, max_bins)
             else:
                 levels = joint_codes(column.codes[coded.source] + 1)
                 if levels.max() >= EXHAUSTIVE_LEVELS:
                     sweepers.append(ManyLevels(variable, levels, n_nodes))
                     continue
                 orders = covering_orders(int(levels.max()) + 1)
-                lanes = [ByteLane(o[levels], int(o.max()) + 1) for o in orders if o.any()]
-            for index, lane in enumerate(lanes):
-                if isinstance(lane, SortedLane):
-                    sweepers.append(Exact([(variable, index)], lane))
+                orderings = [ByteOrdering(o[levels], int(o.max()) + 1) for o in orders if o.any()]
+            for index, ordering in enumerate(orderings):
+                if isinstance(ordering, SortedOrdering):
+                    sweepers.append(Exact([(variable, index)], ordering))
                 else:
-                    narrow.append(((variable, index), lane))
+                    narrow.append(((variable, index), ordering))
         for share in _shares(len(narrow), _BLOCK_WIDTH, 1):
             keys, packed = zip(*(narrow[i] for i in share), strict=True)
-            codes = _bin.interleave([lane.codes for lane in packed])
-            sweepers.append(Binned(list(keys), codes, [lane.n_bins for lane in packed], n_nodes))
+            codes = _bin.interleave([ordering.codes for ordering in packed])
+            sweepers.append(
+                Binned(list(keys), codes, [ordering.n_bins for ordering in packed], n_nodes)
+            )
         return sweepers
 
     shares = _shares(len(columns), _BLOCK_WIDTH, n_threads)

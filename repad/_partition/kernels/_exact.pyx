@@ -1,4 +1,4 @@
-"""The threshold sweep for a lane with more than 256 bins.
+"""The threshold sweep for an ordering with more than 256 bins.
 
 Gains by leaf and bin would take too much memory here, and sorting each cell too much time. So the
 rows are sorted once, and each step moves them from right to left in that order, in all leaves at
@@ -7,7 +7,7 @@ once. A move changes at most six cells, each by two look-ups in the table of n l
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
-from repad._partition._cells cimport prefetch
+from repad._partition.kernels._cells cimport prefetch
 
 import numpy as np
 
@@ -21,14 +21,14 @@ cdef struct Row:
     uint8_t next_in_leaf, previous_in_leaf
 
 # The sweep's progress in one leaf.
-cdef struct Tally:
+cdef struct Progress:
     int64_t choices, transitions
     int32_t left, right
     uint32_t bin
 
 
 cdef class RowCells:
-    """The cells of each row under the current leaves, which all exact lanes read.
+    """The cells of each row under the current leaves, which all exact orderings read.
 
     `state` and `decision` have a code for each row, and the others for each of `origins`.
     """
@@ -98,37 +98,37 @@ def sweep(
     cdef Py_ssize_t i, r, n = order.shape[0]
     cdef int32_t[::1] count_view = cells.counts.copy()
     cdef uint8_t[::1] moved_view = np.zeros(n + 2, dtype=np.uint8)
-    cdef uint8_t[::1] memory = np.zeros(len(cells.sizes) * sizeof(Tally), dtype=np.uint8)
+    cdef uint8_t[::1] memory = np.zeros(len(cells.sizes) * sizeof(Progress), dtype=np.uint8)
     cdef int32_t* counts = &count_view[0]
     cdef uint8_t* moved = &moved_view[1]
-    cdef Tally* tallies = <Tally*>&memory[0]
+    cdef Progress* by_leaf = <Progress*>&memory[0]
     cdef const int64_t* steps = &cells.steps[0]
     cdef const Row* rows = cells.rows
     cdef Row row
-    cdef Tally* tally
-    cdef Tally top = Tally(0, 0, 0, 0, 0), for_choices = top
+    cdef Progress* progress
+    cdef Progress top = Progress(0, 0, 0, 0, 0), for_choices = top
     cdef double gain, top_gain = 0
     cdef int32_t source, top_leaf = -1
     cdef int64_t change
     for i, size in enumerate(cells.sizes):
-        tallies[i].right = size
+        by_leaf[i].right = size
     with nogil:
         for i in range(n):
             prefetch(rows + order[min(i + AHEAD, n - 1)])
             r = order[i]
             row = rows[r]
-            tally = tallies + row.leaf
-            if bins[i] != tally.bin:
-                gain = <double>tally.choices + weight * <double>tally.transitions
-                if gain >= top_gain and min(tally.left, tally.right) >= min_rows:
+            progress = by_leaf + row.leaf
+            if bins[i] != progress.bin:
+                gain = <double>progress.choices + weight * <double>progress.transitions
+                if gain >= top_gain and min(progress.left, progress.right) >= min_rows:
                     if gain > top_gain or row.leaf < top_leaf:
-                        top, top_gain, top_leaf = tally[0], gain, row.leaf
-                if tally.choices > for_choices.choices:
-                    for_choices = tally[0]
-            tally.bin = bins[i]
-            tally.left += 1
-            tally.right -= 1
-            tally.choices += (
+                        top, top_gain, top_leaf = progress[0], gain, row.leaf
+                if progress.choices > for_choices.choices:
+                    for_choices = progress[0]
+            progress.bin = bins[i]
+            progress.left += 1
+            progress.right -= 1
+            progress.choices += (
                 move(counts, steps, row.decision, row.decision + 1)
                 - move(counts, steps, row.state, row.state + 1)
             )
@@ -141,7 +141,7 @@ def sweep(
                 source = row.incoming + (row.previous_in_leaf & moved[r - 1])
                 change += move(counts, steps, source, source + 2)
                 change -= move(counts, steps, row.arrival, row.arrival + 1)
-            tally.transitions += change
+            progress.transitions += change
             moved[r] = 1
     best = (top_gain, top_leaf, 0, top.bin, top.choices, top.transitions)
     return best if top_leaf >= 0 else None, (for_choices.choices, for_choices.bin)

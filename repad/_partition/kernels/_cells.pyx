@@ -1,10 +1,10 @@
 """The rows of each leaf, grouped by cell once for all variables.
 
-Every term of the objective is a sum over families of H(parts) - H(whole), with H the sum of
-n log n. For choices a family is an x, and its parts are the actions. For departures it is an
+Every term of the objective is a sum over strata of H(parts) - H(whole), with H the sum of
+n log n. For choices a stratum is an x, and its parts are the actions. For departures it is an
 (x, d), and its parts are the (x', leaf of the next row). For arrivals it is an x', and its parts
 are the (x, d, leaf of the row before). A split also cuts in two the cells that other leaves share
-with the parent. Each of those is a family too, with the old cell as its whole.
+with the parent. Each of those is a stratum too, with the old cell as its whole.
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
@@ -18,7 +18,7 @@ cdef enum:
     OWN, CORRECTION, WHOLE
 
 
-def entropy_table(Py_ssize_t largest, double scale):
+def n_log_n_table(Py_ssize_t largest, double scale):
     """n log n for n up to `largest`, times `scale`, in integers.
 
     log n is the sum of the rounded logs of n's prime factors. So sums that are equal in exact
@@ -67,13 +67,13 @@ cdef inline int32_t run_end(const int32_t* cells, int32_t start, int32_t n) noex
 cdef class Cells:
     """One term's rows, ordered by leaf and within a leaf by cell.
 
-    `cells` refines `families` in order, and both count from 0. A row's neighbour is `shift` rows
+    `cells` refines `strata` in order, and both count from 0. A row's neighbour is `shift` rows
     away. `joint` says whether a threshold moves the neighbour too. `totals` holds, for each node,
-    H(parts) - H(whole) of its own families, the same of its corrections, and its own H(whole).
+    H(parts) - H(whole) of its own strata, the same of its corrections, and its own H(whole).
     """
 
     def __cinit__(
-        self, const int32_t[::1] rows, const int32_t[::1] families, const int32_t[::1] cells,
+        self, const int32_t[::1] rows, const int32_t[::1] strata, const int32_t[::1] cells,
         const int64_t[::1] table, Py_ssize_t n_nodes, int shift, bint joint, bint swept,
     ):
         self.table, self.shift = table, shift
@@ -86,15 +86,15 @@ cdef class Cells:
         cdef Py_ssize_t i, cell, n_cells = np.max(cells, initial=-1) + 1
         cdef int32_t[::1] place = np.zeros(n_cells + 1, dtype=np.int32)
         cdef int32_t at
-        self.family_of = np.empty(n_cells, dtype=np.int32)
+        self.stratum_of = np.empty(n_cells, dtype=np.int32)
         self.rows = np.empty(rows.shape[0], dtype=np.int32)
         self.cells = np.empty(rows.shape[0], dtype=np.int32)
-        cdef int32_t[::1] family_of = self.family_of, own_rows = self.rows, own_cells = self.cells
+        cdef int32_t[::1] stratum_of = self.stratum_of, own_rows = self.rows, own_cells = self.cells
         with nogil:
             for i in range(rows.shape[0]):
                 cell = cells[i]
                 place[cell + 1] += 1
-                family_of[cell] = families[i]
+                stratum_of[cell] = strata[i]
             for cell in range(n_cells):
                 place[cell + 1] += place[cell]
                 for i in range(place[cell], place[cell + 1]):
@@ -107,7 +107,7 @@ cdef class Cells:
 
     def __dealloc__(self):
         PyMem_Free(self.parts)
-        PyMem_Free(self.families)
+        PyMem_Free(self.strata)
         PyMem_Free(self.pieces)
 
     def rows_of(self, int node):
@@ -123,21 +123,21 @@ cdef class Cells:
         cdef int32_t start, stop, middle = 0
         start, stop = self.spans[parent]
         cdef Py_ssize_t n_keys = 2 * (max(left, right) + 1)
-        cdef Py_ssize_t most = min(stop - start, self.family_of.shape[0] * n_keys) + 1
+        cdef Py_ssize_t most = min(stop - start, self.stratum_of.shape[0] * n_keys) + 1
         if most > self.capacity:
             self.capacity = 0
             PyMem_Free(self.parts)
-            PyMem_Free(self.families)
+            PyMem_Free(self.strata)
             PyMem_Free(self.pieces)
             self.parts = <Part*>PyMem_Malloc(2 * most * sizeof(Part))
-            self.families = <Family*>PyMem_Malloc(2 * most * sizeof(Family))
+            self.strata = <Stratum*>PyMem_Malloc(2 * most * sizeof(Stratum))
             self.pieces = <Piece*>PyMem_Malloc(most * sizeof(Piece))
-            if not (self.parts and self.families and self.pieces):
+            if not (self.parts and self.strata and self.pieces):
                 raise MemoryError
             self.capacity = most
         cdef int32_t[:, ::1] by_row = np.empty((2, stop - start + 1), dtype=np.int32)
         cdef int32_t[:, ::1] by_key = np.zeros((2, n_keys), dtype=np.int32)
-        self.n_parts = self.n_families = self.n_pieces = 0
+        self.n_parts = self.n_strata = self.n_pieces = 0
         with nogil:
             self._cut(
                 start, stop, &leaf_of[0], left, right,
@@ -166,7 +166,7 @@ cdef class Cells:
             i = 0
             while i < n:
                 end = run_end(cells, i, n)
-                self.pieces[self.n_pieces] = Piece(i, end, 0, left, self.family_of[cells[i]])
+                self.pieces[self.n_pieces] = Piece(i, end, 0, left, self.stratum_of[cells[i]])
                 self.n_pieces += 1
                 i = end
             middle[0] = stop
@@ -193,7 +193,7 @@ cdef class Cells:
             for j in range(n_touched):
                 key = touched[j]
                 piece = &self.pieces[first + j]
-                piece.side, piece.other, piece.family = key & 1, key >> 1, cell
+                piece.side, piece.other, piece.stratum = key & 1, key >> 1, cell
                 piece.start = start + cursor[piece.side]
                 piece.stop = piece.start + count[key]
                 cursor[piece.side] += count[key]
@@ -215,10 +215,10 @@ cdef class Cells:
         memcpy(rows, moved, n * sizeof(int32_t))
         for j in range(self.n_pieces):
             piece = &self.pieces[j]
-            cell, end = piece.family, piece.stop - start  # it held the cell until now
+            cell, end = piece.stratum, piece.stop - start  # it held the cell until now
             for i in range(piece.start - start, end):
                 cells[i] = cell
-            piece.family = self.family_of[cell]
+            piece.stratum = self.stratum_of[cell]
 
     cdef void _correct(self, int32_t other, Piece* one, Piece* two) noexcept nogil:
         """Record that a cell shared with the leaf `other` has become two."""
@@ -230,18 +230,18 @@ cdef class Cells:
         if self.sweep_others:
             self.parts[first] = Part(one.start, one.stop, PLAIN if n_one > 1 else SILENT)
             self.parts[first + 1] = Part(two.start, two.stop, PLAIN if n_two > 1 else SILENT)
-            self.families[self.n_families] = Family(other, self.shift, first, first + 2, size)
+            self.strata[self.n_strata] = Stratum(other, self.shift, first, first + 2, size)
             self.n_parts += 2
-            self.n_families += 1
+            self.n_strata += 1
 
     cdef void _gather(self, int32_t side, int32_t leaf) noexcept nogil:
-        """Collect one child's pieces into its families."""
+        """Collect one child's pieces into its strata."""
         cdef Py_ssize_t i = 0
-        cdef int32_t family, first, size, n, mode
+        cdef int32_t stratum, first, size, n, mode
         cdef Piece* piece
         while i < self.n_pieces:
-            family, first, size = self.pieces[i].family, <int32_t>self.n_parts, 0
-            while i < self.n_pieces and self.pieces[i].family == family:
+            stratum, first, size = self.pieces[i].stratum, <int32_t>self.n_parts, 0
+            while i < self.n_pieces and self.pieces[i].stratum == stratum:
                 piece = &self.pieces[i]
                 i += 1
                 if piece.side != side:
@@ -262,7 +262,7 @@ cdef class Cells:
             ):
                 self.n_parts = first
             else:
-                self.families[self.n_families] = Family(
+                self.strata[self.n_strata] = Stratum(
                     leaf, 0, first, <int32_t>self.n_parts, size
                 )
-                self.n_families += 1
+                self.n_strata += 1

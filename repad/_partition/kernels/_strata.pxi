@@ -1,4 +1,4 @@
-# The three ways to add one family's H(parts) - H(whole) to the gains of every threshold.
+# The three ways to add one stratum's H(parts) - H(whole) to the gains of every threshold.
 # Gains are stored as differences: the gain of "bin <= b" is the sum of entries 0 to b.
 
 cdef extern from "few_bins.h" nogil:
@@ -13,28 +13,28 @@ cdef enum:
     FEW_ROWS = 8  # below this, chunks cost more than they save
     FEW_EVENTS = 20  # up to here an insertion sort beats a pass over 256 buckets
 
-# What the work on one family reads and writes.
+# What the work on one stratum reads and writes.
 cdef struct Job:
     const int32_t* rows
     Py_ssize_t n_rows  # of all parts: fetching runs on into the next one
     const Part* parts
     const int64_t* table  # n log n
-    Py_ssize_t width  # lanes in a row of codes
-    Py_ssize_t stride  # between the lanes of the gains and of the histograms
-    const int32_t* n_bins  # of each lane
+    Py_ssize_t width  # orderings in a row of codes
+    Py_ssize_t stride  # between the orderings of the gains and of the histograms
+    const int32_t* n_bins  # of each ordering
     Py_ssize_t most_bins
     int64_t* gains
     uint32_t* histograms  # four: whole, origin, destination, larger of the two; zero between uses
     uint64_t* events  # two buffers of n_events
     Py_ssize_t n_events
     int32_t* counts  # four a part
-    Py_ssize_t shift  # the family's
+    Py_ssize_t shift  # the stratum's
 
 
 cdef bint count_by_vectors(
     const Job* job, const uint8_t* codes, const Part* part, uint32_t* histogram
 ) noexcept nogil:
-    """Count a part, unless its lanes or its size suit the scalar loops."""
+    """Count a part, unless its orderings or its size suit the scalar loops."""
     cdef Py_ssize_t start = part.start
     if not (8 <= job.width <= 16 and job.most_bins <= FEW_BINS and part.stop - start >= 64):
         return False
@@ -52,11 +52,11 @@ cdef void count_part(
 ) noexcept nogil:
     """Add a part's rows to a histogram. A loop also fills the two histograms after it.
 
-    Rows go in chunks that stay in the first-level cache while their lanes are counted in pairs.
+    Rows go in chunks that stay in the first-level cache while their orderings are counted in pairs.
     Meanwhile the next chunk is fetched.
     """
     cdef Py_ssize_t width = job.width, stride = job.stride, size = width * stride
-    cdef Py_ssize_t start = part.start, n, n_next, fetched, i, lane, other, pair
+    cdef Py_ssize_t start = part.start, n, n_next, fetched, i, ordering, other, pair
     cdef Py_ssize_t n_pairs = (width + 1) // 2, reach = (1 + (part.mode == LOOP)) * width - 1
     cdef const uint8_t* chunk[CHUNK]
     cdef const uint8_t* row
@@ -68,8 +68,8 @@ cdef void count_part(
     if part.stop - start < FEW_ROWS and part.mode != LOOP:
         for i in range(start, part.stop):
             row = codes + (job.rows[i] + job.shift) * width
-            for lane in range(width):
-                histogram[lane * stride + row[lane]] += 1
+            for ordering in range(width):
+                histogram[ordering * stride + row[ordering]] += 1
         return
     if count_by_vectors(job, codes, part, histogram):
         return
@@ -84,18 +84,18 @@ cdef void count_part(
                 prefetch(row)
                 prefetch(row + reach)
                 fetched += 1
-            lane = 2 * pair
-            other, step = min(lane + 1, width - 1), lane + 1 < width
-            one, two = histogram + lane * stride, histogram + other * stride
+            ordering = 2 * pair
+            other, step = min(ordering + 1, width - 1), ordering + 1 < width
+            one, two = histogram + ordering * stride, histogram + other * stride
             if part.mode != LOOP:
                 for i in range(n):
-                    a, b = chunk[i][lane], chunk[i][other]
+                    a, b = chunk[i][ordering], chunk[i][other]
                     one[a] += 1
                     two[b] += step
                 continue
             for i in range(n):
                 row = chunk[i]
-                a, b, c, d = row[lane], row[width + lane], row[other], row[width + other]
+                a, b, c, d = row[ordering], row[width + ordering], row[other], row[width + other]
                 one[a] += 1
                 one[size + b] += 1
                 one[2 * size + max(a, b)] += 1
@@ -107,24 +107,24 @@ cdef void count_part(
 
 cdef void add_halves(const Job* job, Py_ssize_t n, bint is_whole) noexcept nogil:
     """Add the gains of a part and fold it into the whole, or subtract those of the whole."""
-    cdef Py_ssize_t lane, b, left
+    cdef Py_ssize_t ordering, b, left
     cdef const int64_t* table = job.table
     cdef int64_t before, after
     cdef uint32_t* whole
     cdef uint32_t* part
     cdef int64_t* gains
-    for lane in range(job.width):
-        whole, gains = job.histograms + lane * job.stride, job.gains + lane * job.stride
+    for ordering in range(job.width):
+        whole, gains = job.histograms + ordering * job.stride, job.gains + ordering * job.stride
         part = whole + job.width * job.stride
         left, before = 0, table[n]
         if is_whole:
-            for b in range(job.n_bins[lane]):
+            for b in range(job.n_bins[ordering]):
                 left += whole[b]
                 after = table[left] + table[n - left]
                 gains[b] -= after - before
                 before, whole[b] = after, 0
         else:
-            for b in range(job.n_bins[lane]):
+            for b in range(job.n_bins[ordering]):
                 left += part[b]
                 whole[b] += part[b]
                 after = table[left] + table[n - left]
@@ -134,16 +134,16 @@ cdef void add_halves(const Job* job, Py_ssize_t n, bint is_whole) noexcept nogil
 
 cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
     """Both ends lie left of a threshold when the larger does, which gives all four counts."""
-    cdef Py_ssize_t lane, b, origins, destinations, both, size = job.width * job.stride
+    cdef Py_ssize_t ordering, b, origins, destinations, both, size = job.width * job.stride
     cdef const int64_t* table = job.table
     cdef int64_t before, after
     cdef uint32_t* whole
     cdef int64_t* gains
-    for lane in range(job.width):
-        whole, gains = job.histograms + lane * job.stride, job.gains + lane * job.stride
+    for ordering in range(job.width):
+        whole, gains = job.histograms + ordering * job.stride, job.gains + ordering * job.stride
         origins = destinations = both = 0
         before = table[n]
-        for b in range(job.n_bins[lane]):
+        for b in range(job.n_bins[ordering]):
             whole[b] += whole[size + b]
             origins += whole[size + b]
             destinations += whole[2 * size + b]
@@ -157,11 +157,11 @@ cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
             whole[size + b] = whole[2 * size + b] = whole[3 * size + b] = 0
 
 
-cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
+cdef void by_histogram(const Job* job, const uint8_t* codes, const Stratum* stratum) noexcept nogil:
     """For parts with many rows a bin: count them, then visit every bin."""
     cdef Py_ssize_t p
     cdef const Part* part
-    for p in range(family.first, family.last):
+    for p in range(stratum.first, stratum.last):
         part = job.parts + p
         if part.mode == SILENT:
             count_part(job, codes, part, job.histograms)
@@ -171,18 +171,18 @@ cdef void by_histogram(const Job* job, const uint8_t* codes, const Family* famil
         else:
             count_part(job, codes, part, job.histograms + job.width * job.stride)
             add_quadrants(job, part.stop - part.start)
-    add_halves(job, family.size, True)
+    add_halves(job, stratum.size, True)
 
 
-cdef void by_pair(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
+cdef void by_pair(const Job* job, const uint8_t* codes, const Stratum* stratum) noexcept nogil:
     """For two rows in two parts, which abound in a deep tree: parting them gains 2 log 2."""
-    cdef const Part* parts = job.parts + family.first
+    cdef const Part* parts = job.parts + stratum.first
     cdef const uint8_t* one = codes + (job.rows[parts[0].start] + job.shift) * job.width
     cdef const uint8_t* two = codes + (job.rows[parts[1].start] + job.shift) * job.width
-    cdef Py_ssize_t lane
-    for lane in range(job.width):
-        job.gains[lane * job.stride + min(one[lane], two[lane])] += job.table[2]
-        job.gains[lane * job.stride + max(one[lane], two[lane])] -= job.table[2]
+    cdef Py_ssize_t ordering
+    for ordering in range(job.width):
+        job.gains[ordering * job.stride + min(one[ordering], two[ordering])] += job.table[2]
+        job.gains[ordering * job.stride + max(one[ordering], two[ordering])] -= job.table[2]
 
 
 cdef inline uint64_t* sort_events(
@@ -215,14 +215,14 @@ cdef inline uint64_t* sort_events(
     return spare
 
 
-cdef void by_sorting(const Job* job, const uint8_t* codes, const Family* family) noexcept nogil:
+cdef void by_sorting(const Job* job, const uint8_t* codes, const Stratum* stratum) noexcept nogil:
     """For parts with few rows a bin: sort the rows, and move them from right to left in turn.
 
     A part has four counts, indexed by (destination is left, origin is left). An event holds a
     bin, the count that it takes one from, and in two bits what to flip to find the count that it
     adds to. A silent part flips nothing. The whole moves unless the event is a destination's.
     """
-    cdef Py_ssize_t lane, p, i, n, source, target, moves, left, width = job.width
+    cdef Py_ssize_t ordering, p, i, n, source, target, moves, left, width = job.width
     cdef Py_ssize_t shift = job.shift
     cdef const int64_t* table = job.table
     cdef const int32_t* rows = job.rows
@@ -234,10 +234,11 @@ cdef void by_sorting(const Job* job, const uint8_t* codes, const Family* family)
     cdef uint64_t tag, origin, destination, event, late
     cdef int64_t change, before, after
     cdef int32_t count
-    for lane in range(width):
-        events, column, gains, n = job.events, codes + lane, job.gains + lane * job.stride, 0
-        for p in range(family.last - family.first):
-            part, tag = job.parts + family.first + p, <uint64_t>p << 4
+    for ordering in range(width):
+        column, gains = codes + ordering, job.gains + ordering * job.stride
+        events, n = job.events, 0
+        for p in range(stratum.last - stratum.first):
+            part, tag = job.parts + stratum.first + p, <uint64_t>p << 4
             counts[4 * p] = part.stop - part.start
             counts[4 * p + 1] = counts[4 * p + 2] = counts[4 * p + 3] = 0
             if part.mode != LOOP:
@@ -252,8 +253,8 @@ cdef void by_sorting(const Job* job, const uint8_t* codes, const Family* family)
                 events[n] = origin << 32 | tag | late << 3 | 1
                 events[n + 1] = destination << 32 | tag | (1 - late) << 2 | 2
                 n += 2
-        events = sort_events(events, events + job.n_events, n, job.n_bins[lane])
-        left, before = 0, table[family.size]
+        events = sort_events(events, events + job.n_events, n, job.n_bins[ordering])
+        left, before = 0, table[stratum.size]
         for i in range(n):
             event = events[i]
             source, moves = <uint32_t>event >> 2, event & 3
@@ -264,6 +265,6 @@ cdef void by_sorting(const Job* job, const uint8_t* codes, const Family* family)
             count = counts[target]
             counts[target] = count + 1
             left += moves != 2
-            after = table[left] + table[family.size - left]
+            after = table[left] + table[stratum.size - left]
             gains[event >> 32] += change + table[count + 1] - table[count] - (after - before)
             before = after

@@ -1,0 +1,1 @@
+"""Growing the tree: bin the columns of q, sweep their thresholds, and take the best split."""

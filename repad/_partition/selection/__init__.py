@@ -1,0 +1,1 @@
+"""Choosing among partitions: the two held-out scores, and one fold of cross-validation."""
