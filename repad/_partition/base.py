@@ -53,6 +53,7 @@ class PartitionEstimator(ABC):
     ) -> list[str]:
         """Grow, merge, and set the fitted attributes."""
         growth = grow(panel._coded, settings, n_threads)
+        # Indexed by node: first a leaf's group after merging, then its label in the partition.
         groups: Codes = np.arange(2 * len(growth.tree) + 1, dtype=np.int32)
         if merge_to is not None:
             path = merges(growth.rows.tally(), growth.weight, settings.criterion == "joint")
@@ -153,6 +154,7 @@ class PartitionEstimator(ABC):
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"version": _PICKLE_VERSION}
         if "_training" in state:
+            # A plain dict, so that a pickle names no private class and holds no rows.
             state["_training"] = vars(self._tally)
         return state
 

@@ -200,7 +200,7 @@ class RePaDCV(PartitionEstimator):
         units = scores[:, :, 0] / scores.shape[1] if paper else scores.sum(axis=1) / n_rows
         if not np.isfinite(units).all():
             raise ValueError("Some held-out cells were never seen in training. Set smoothing > 0.")
-        units = units[:, units.any(axis=0)]
+        units = units[:, units.any(axis=0)]  # with few agents, some batches are empty
         score = units.sum(axis=1)
         gaps = units - units[score.argmax()]
         error = np.zeros(len(score))
@@ -209,6 +209,7 @@ class RePaDCV(PartitionEstimator):
         cost = (
             0 if paper else _PARTITION_COST * (results["n_partitions"] + results["merge"]) / n_rows
         )
+        # The best score net of its cost, and of equals the one with the fewest partitions.
         chosen = int(np.lexsort((results["n_partitions"], cost - score))[0])
         results["score"], results["std_error"] = score, error
         results["chosen"] = results.index == chosen

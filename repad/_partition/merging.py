@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
-from repad._partition.counts import Codes, fixed_point_table
+from repad._partition.counts import Codes
 from repad._partition.kernels._pairs import merge_changes
+from repad._partition.objective import fixed_point_table
 from repad._partition.tally import Tally, outcome_counts
 
 
@@ -19,6 +20,7 @@ class _Counts:
         self.compact()
 
     def compact(self) -> None:
+        """Add up equal entries, and sort them by cell as `merge_changes` needs."""
         entry = joint_codes(self.cell, *self.ends)
         rows = representatives(entry)
         self.n = np.bincount(entry, self.n).astype(np.int32)
@@ -28,6 +30,7 @@ class _Counts:
         self.ends = tuple(labels.take(end) for end in self.ends)
 
     def changes(self, k: int, table: NDArray[np.int64], joint: bool) -> NDArray[np.int64]:
+        """The change in H from merging each pair of the k labels."""
         ends = (*self.ends, np.full(len(self.cell), k, dtype=np.int32))
         return merge_changes(self.cell, ends[0], ends[1], self.n, k, table, joint)
 
@@ -44,6 +47,7 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
     choices, moves = outcome_counts(tally.relabel(groups))
     assert moves.arrival is not None and moves.next_leaf is not None
     table, _ = fixed_point_table(int(np.bincount(choices.given, choices.n).max()), choices.n.sum())
+    # One for each H of equations (9) and (10), in their order.
     counts = [
         _Counts(choices.outcome, choices.n, choices.leaf),
         _Counts(choices.given, choices.n, choices.leaf),
@@ -59,6 +63,7 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
         change = (decision - state).astype(np.float64)
         if transitions:
             change += weight * (transitions[0] - sum(transitions[1:]))
+        # Only pairs with kept < absorbed remain, so labels stay in order of their oldest leaf.
         change[np.tri(k, dtype=bool)] = -np.inf
         kept, absorbed = divmod(int(change.argmax()), k)
         labels = np.arange(k, dtype=np.int32)
@@ -66,7 +71,7 @@ def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
         labels[absorbed + 1 :] -= 1
         for one in counts:
             one.relabel(labels)
-            if k % 8 == 0:
+            if k % 8 == 0:  # only saves work: repeated entries give the same changes
                 one.compact()
         groups = labels[groups]
         yield groups

@@ -19,7 +19,8 @@ class Tally:
     """Distinct rows and distinct transitions, each with its count `n`.
 
     `choices` has x, period, choice, leaf and n. `moves` also has rivals, next_x and next_leaf.
-    The period is 0 under an infinite horizon.
+    The period counts from a zero that panels share, and is 0 under an infinite horizon. Pickled
+    estimators hold these fields and columns by name.
     """
 
     choices: Columns
@@ -122,8 +123,10 @@ def outcome_counts(*tallies: Tally) -> tuple[OutcomeCounts, OutcomeCounts]:
 
     moves = _stack([tally.moves for tally in tallies])
     given = joint_codes(moves["x"], moves["period"], moves["choice"], *moves["rivals"].T)
+    # A transition takes exactly one step, so when it leaves also says when it arrives.
     arrival = joint_codes(moves["next_x"], moves["period"])
     outcome = joint_codes(given, arrival)
+    # The shift keeps the codes of steps from being negative.
     step = moves["next_x"] - moves["x"] + moves["x"].max(initial=0)
     features = [joint_codes(moves["choice"], move) for move in (step, moves["next_x"])]
     return first, OutcomeCounts(

@@ -25,7 +25,7 @@ def find_split(
     values = column.values.astype(np.float64, copy=False)
     _, low, missing_left = _bin.extent(values, coded.source, left)
     high, _, missing_right = _bin.extent(values, coded.source, right)
-    if high == math.inf:
+    if high == math.inf:  # only missing values go right
         return Threshold(variable, math.inf, False, True)
     if column.bounds is None or high > low + 1:  # other leaves may hold a value in between
         high = _bin.successor(values, coded.source, low)

@@ -1,4 +1,9 @@
-"""Best-first growth: at each step, the best split over all leaves."""
+"""Best-first growth: at each step, the best split over all leaves.
+
+Splitting a leaf also changes the gains of the leaves that it shares transitions with. Only those
+transitions are visited again: `Cells.split` lists the strata that changed, and each sweeper adds
+them to the gains that it keeps.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -8,13 +13,14 @@ import numpy as np
 
 from repad._checks import check_integer, check_number, check_option
 from repad._data.coded import Coded, joint_codes
-from repad._partition.counts import BaseCells, fixed_point_table, transition_weight
+from repad._partition.counts import BaseCells
 from repad._partition.growth.boundary import find_split
 from repad._partition.growth.leakage import revealing_variables
 from repad._partition.growth.packing import build_sweepers
 from repad._partition.growth.sweepers import Exact, Key, Situation, Sweeper
 from repad._partition.kernels._cells import Cells, assign
 from repad._partition.kernels._exact import RowCells
+from repad._partition.objective import fixed_point_table, transition_weight
 from repad._partition.splits import Tree, children
 from repad._partition.tally import LeafRows
 from repad._threads import Map, thread_map
@@ -73,6 +79,7 @@ class _BestSplit(NamedTuple):
     """The smallest is the best: ties go to the oldest leaf, first variable, lowest threshold."""
 
     loss: float
+    """Minus the gain. All three gains are in fixed point."""
     leaf: int
     key: Key
     last_left: int
@@ -99,9 +106,11 @@ class _Grower:
         if self.max_leaves > 1:
             self.sweepers = build_sweepers(coded, settings.max_bins, n_nodes, n_threads, run)
         self.base = base = BaseCells.of(coded, settings.finite_horizon)
+        # Every cell lies within one state, so no count exceeds the largest state's.
         self.table, self.scale = fixed_point_table(int(np.bincount(base.state).max()), len(coded))
 
         def group(shift: int) -> Cells:
+            """Choices (0), or transitions by the row they leave (1) or arrive at (-1)."""
             if shift == 0:
                 codes = np.arange(len(coded), dtype=np.int32), base.state, base.decision
             elif shift == 1:
@@ -109,6 +118,7 @@ class _Grower:
             else:
                 codes = base.origins + 1, base.arrival, joint_codes(base.arrival, base.move)
             swept = shift == 0 or settings.lambda_rel > 0
+            # Transitions of no weight are still counted, since `path_` reports F_tr.
             cells = Cells(*codes, self.table, n_nodes, shift, self.joint, swept)
             cells.split(-1, 0, -1, self.leaf_of)
             return cells
@@ -126,7 +136,7 @@ class _Grower:
         parent, fresh = -1, [0]
         while len(self.leaves) < self.max_leaves:
             best = self._best(parent, fresh, weight)
-            if parent < 0:
+            if parent < 0:  # the root's gains are dropped once it is split
                 revealing = revealing_variables(self.sweepers, self.coded, -decision, self.scale)
             if best is None:
                 break
@@ -141,7 +151,7 @@ class _Grower:
             gains = best.decision_gain / self.scale, best.transition_gain / self.scale
             steps.append(Step(decision, transition, lift, *gains))
 
-        self.sweepers.clear()
+        self.sweepers.clear()  # frees the bins: a rule is found from the rows on its two sides
         names = list(self.coded.q)
 
         def describe(step: int) -> object:
@@ -159,6 +169,8 @@ class _Grower:
             cells.totals.take(self.leaves, axis=0).sum(axis=0).tolist()
             for cells in (self.choices, self.departures, self.arrivals)
         )
+        # A leaf's departures were summed when it was made. Later splits of the leaves that they
+        # lead to were seen from the arriving end, and booked there as corrections to this leaf.
         predictive = departures[_OWN] + arrivals[_CORRECTION]
         transition = predictive - arrivals[_WHOLE]
         return choices[_OWN] / self.scale, predictive / self.scale, transition / self.scale

@@ -67,6 +67,7 @@ def _first_axis(level: Codes, given: Codes, outcome: Codes, n_levels: int) -> ND
     per_given = np.bincount(given_of, per_outcome)
     per_level = np.maximum(np.bincount(level, minlength=n_levels), 1)
     scores = np.random.default_rng(0).standard_normal(n_levels)
+    # Power iteration: average the scores by outcome, centre within what is given, average back.
     for _ in range(_POWER_STEPS):
         sums = np.bincount(outcome, scores[level])
         contrast = sums / per_outcome - (np.bincount(given_of, sums) / per_given)[given_of]

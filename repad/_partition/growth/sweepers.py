@@ -23,6 +23,7 @@ class Situation(NamedTuple):
     """The tree after its last split, as far as a sweep needs it."""
 
     parent: int
+    """The leaf that was split, or -1 at the root."""
     fresh: dict[int, Codes]
     """The rows of each new leaf."""
     leaf_of: Codes
@@ -30,6 +31,7 @@ class Situation(NamedTuple):
     cells: tuple[Cells, Cells, Cells]
     """Choices, departures and arrivals."""
     row_cells: _exact.RowCells | None
+    """None unless some sweeper is `Exact`."""
     weight: float
     min_rows: int
 
@@ -83,6 +85,7 @@ class ManyLevels(Binned):
         super().__init__(keys, codes, [self.n_bins] * len(keys), n_nodes)
 
     def best(self, now: Situation) -> Best | None:
+        # Other leaves' rows keep their bins, since the gains kept for them are by those bins.
         for rows in now.fresh.values():
             self.codes[rows] = adaptive_bins(self.levels, rows, now.base, now.leaf_of, self.n_bins)
         return super().best(now)

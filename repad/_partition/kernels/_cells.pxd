@@ -11,6 +11,7 @@ cdef extern from *:
     void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
 
 # What a part adds to the gain of its stratum's leaf.
+# The values matter: the sweep uses them as the bits to flip, and as a part's cost in passes.
 cdef enum:
     SILENT = 0  # nothing, but its rows count in the stratum's whole
     PLAIN = 1  # a threshold cuts it in two

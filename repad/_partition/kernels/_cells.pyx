@@ -1,10 +1,15 @@
 """The rows of each leaf, grouped by cell once for all variables.
 
-Every term of the objective is a sum over strata of H(parts) - H(whole), with H the sum of
-n log n. For choices a stratum is an x, and its parts are the actions. For departures it is an
-(x, d), and its parts are the (x', leaf of the next row). For arrivals it is an x', and its parts
-are the (x, d, leaf of the row before). A split also cuts in two the cells that other leaves share
-with the parent. Each of those is a stratum too, with the old cell as its whole.
+A stratum is the rows of a leaf that agree in what a frequency conditions on, and its parts are the
+outcomes. A split gains what it adds to their H(parts) - H(whole), with H as in `objective`.
+
+                 stratum    parts
+    choices      x          d
+    departures   (x, d)     (x', leaf of the next row)
+    arrivals     x'         (x, d, leaf of the row before)
+
+A split also cuts in two the cells that other leaves share with the parent. Each of those is a
+stratum of the other leaf, a correction, with the old cell as its whole.
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
@@ -77,7 +82,10 @@ cdef class Cells:
         const int64_t[::1] table, Py_ssize_t n_nodes, int shift, bint joint, bint swept,
     ):
         self.table, self.shift = table, shift
+        # A transition within a leaf is both a departure and an arrival, and must count once.
         self.loop_mode = PLAIN if shift == 0 or not joint else LOOP if shift > 0 else SILENT
+        # The predictive criterion holds pi' fixed, so only the leaf that a transition leaves can
+        # gain from it: through its own departures, and corrections from others' arrivals.
         self.sweep_own = swept and (joint or shift >= 0)
         self.sweep_others = swept and (joint or shift < 0)
         self.sums = self.totals = np.zeros((n_nodes, 3), dtype=np.int64)

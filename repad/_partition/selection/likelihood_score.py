@@ -19,7 +19,11 @@ _TILT_ROUNDS = 2
 
 
 class LikelihoodScore:
-    """`entries` and `batches` give each held-out row's, then each transition's, entry and batch."""
+    """Scores groupings of one tree's leaves, by batch of held-out agents.
+
+    `entries` gives the entry in `held` of each held-out row, then of each transition. `batches`
+    gives their batches.
+    """
 
     def __init__(
         self,
@@ -63,6 +67,7 @@ class _Predictor:
         self.train = _by_leaf(entries.leaf[:start], entries.outcome[:start], entries.n[:start])
         self.held = _by_leaf(entries.leaf[start:][entry], entries.outcome[start:][entry], batch)
         counts = sums(entries.outcome[:start], entries.n[:start], len(cells))
+        # One more row for each given, spread over its outcomes, keeps every probability positive.
         self.pooled = self._normalised(counts + 1 / np.bincount(self.given)[self.given])
         # Where each cell has one outcome, every partition predicts it perfectly.
         self.features = features if (self.pooled < 1).any() else []
@@ -80,6 +85,7 @@ class _Predictor:
         counts = sums(cell, n, len(self.given))
         totals = sums(self.given, counts).take(self.given)
         prior = self.pooled
+        # Proportional fitting: tilt toward each feature's observed totals in turn.
         for feature in self.features * _TILT_ROUNDS:
             observed, expected = sums(feature, counts), sums(feature, totals * prior)
             tilt = (observed + _TILT_ROWS) / (expected + _TILT_ROWS)

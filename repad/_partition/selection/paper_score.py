@@ -1,4 +1,4 @@
-"""The paper's validation score: its objective on held-out rows, with training frequencies."""
+"""The paper's score, equation (12): F on held-out rows, with training frequencies."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes
-from repad._partition.counts import Codes, Floats, sums, transition_weight
+from repad._partition.counts import Codes, Floats, sums
+from repad._partition.objective import transition_weight
 from repad._partition.tally import OutcomeCounts, Tally, outcome_counts
 
 _DENSE_KEYS = 2**18
@@ -23,7 +24,10 @@ def _totals(weights: NDArray[Any], first: Codes, *more: Codes) -> Floats:
 
 
 class PaperScore:
-    """The validation score of Barzegary and Yoganarasimhan, with additive smoothing."""
+    """Scores groupings of one tree's leaves, with `smoothing` added to every possible outcome.
+
+    The training entries come first in `choices` and `moves`, and the held-out ones after them.
+    """
 
     def __init__(self, train: Tally, held: Tally, lambda_rel: float, smoothing: float) -> None:
         held = held.recode_like(train)
@@ -33,6 +37,7 @@ class PaperScore:
         self.n_actions = len(np.union1d(train.choices["choice"], held.choices["choice"]))
         self.n_x = len(np.union1d(train.choices["x"], held.choices["x"]))
 
+        # Equation (12) takes lambda from the root of the held-out panel, not the training one.
         choices, moves = outcome_counts(held)
         assert moves.arrival is not None
         decision = choices.n @ np.log(_share(choices))

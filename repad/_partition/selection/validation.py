@@ -71,12 +71,15 @@ def _groupings(
 ) -> Iterator[tuple[Candidate, Codes]]:
     """For each candidate, the partition of each leaf of the whole tree."""
     n_leaves = len(growth.steps)
+    # pruned[k] maps each node to its leaf in the tree of k leaves. Nodes are numbered as they are
+    # made, so undoing the last split sends the two highest labels to their parent.
     pruned = {n_leaves: np.arange(2 * n_leaves - 1, dtype=np.int32)}
     for step in reversed(range(n_leaves - 1)):
         labels = pruned[step + 2]
         pruned[step + 1] = np.where(labels >= children(step)[0], growth.tree[step][0], labels)
 
     for min_lift in plan.min_lifts:
+        # The tree was grown with the least min_lift. A larger one stops at a prefix of it.
         grown = next((i for i in range(1, n_leaves) if growth.steps[i].lift < min_lift), n_leaves)
         for merge in plan.merge:
             by_size = dict(pruned)
