@@ -107,7 +107,7 @@ class PartitionEstimator(ABC):
         coded = check_panel(panel)._coded
         finite_horizon, lambda_rel, smoothing = self._scored_as
         labels = self.partition_._label(coded).astype(np.int32)
-        held = LeafRows(coded, finite_horizon, labels).tally()
+        held, _ = Tally.of(coded, self._tally.held_out_cells(coded, finite_horizon), labels)
         identity = np.arange(self.partition_.n_partitions, dtype=np.int32)
         return PaperScore(self._tally, held, lambda_rel, smoothing)(identity)
 

@@ -13,6 +13,7 @@ from repad._checks import check_integer, check_number, check_option
 from repad._data.panel import Panel
 from repad._parallel import run_tasks
 from repad._partition.base import PartitionEstimator
+from repad._partition.counts import has_few_phases
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
 from repad._partition.growth.grower import Settings
 from repad._partition.selection.validation import N_BATCHES, Candidate, ValidationPlan, score_fold
@@ -160,6 +161,9 @@ class RePaDCV(PartitionEstimator):
             held, folds, n_folds = self.cv._coded, None, 1
             places = shuffled_groups(held, rng)
         else:
+            if not has_few_phases(coded):
+                # A fold may have few, but must count time as the last fit will.
+                coded = replace(coded, phase=None)
             held, n_folds = coded, check_integer("cv, unless it is a Panel,", self.cv, 2)
             places = shuffled_groups(held, rng)
             folds = assign_folds(places, n_folds)

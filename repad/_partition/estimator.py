@@ -23,7 +23,9 @@ class RePaD(PartitionEstimator):
     smoothing
         The count that `score` adds to every cell. It plays no part in growth.
     finite_horizon
-        Whether choices and transitions may differ by period.
+        Whether choices and transitions may differ by period. Where agents are out of step, as odd
+        and even ages are in a biennial survey, they may differ by each row's own time, unless
+        there are more than 12 such offsets.
     criterion
         ``"joint"`` is the paper's objective. ``"predictive"`` gives nothing to a variable that
         only predicts itself, such as a birth year.

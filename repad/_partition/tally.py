@@ -19,8 +19,11 @@ class Tally:
     """Distinct rows and distinct transitions, each with its count `n`.
 
     `choices` has x, period, choice, leaf and n. `moves` also has rivals, next_x and next_leaf.
-    The period counts from a zero that panels share, and is 0 under an infinite horizon. Pickled
-    estimators hold these fields and columns by name.
+    The period counts from a zero that panels share, and is 0 under an infinite horizon. Under a
+    finite one both also have own_time, if times are integers and no entry mixes two of them.
+
+    Pickled estimators hold these fields and columns by name. Older ones lack own_time and
+    `by_phase`, and go on scoring by period.
     """
 
     choices: Columns
@@ -28,19 +31,26 @@ class Tally:
     x_table: pd.DataFrame
     actions: tuple[Any, ...]
     rival_actions: tuple[tuple[Any, ...], ...]
+    by_phase: bool = False
+    """As in `BaseCells`."""
 
     @classmethod
     def of(cls, coded: Coded, base: BaseCells, leaf: Codes) -> tuple["Tally", tuple[Codes, Codes]]:
         """Also returns the entry of `choices` for each row, and of `moves` for each transition."""
+        integer_times = base.finite_horizon and coded.clock.origin is not None
 
         def columns(rows: NDArray[np.integer], entry: Codes) -> Columns:
-            return {
+            found = {
                 "x": coded.x[rows],
                 "period": (coded.period[rows] + coded.clock.first) * base.finite_horizon,
                 "choice": coded.choice[rows],
                 "leaf": leaf[rows],
                 "n": np.bincount(entry),
             }
+            if integer_times and (base.by_phase or coded.phase is None):
+                phase = 0 if coded.phase is None else coded.phase[rows]
+                found["own_time"] = coded.clock.values(coded.period[rows], phase)
+            return found
 
         choice_entry = joint_codes(base.decision, leaf)
         move_entry = joint_codes(base.move, leaf.take(base.origins), leaf[1:].take(base.origins))
@@ -51,8 +61,16 @@ class Tally:
             "next_leaf": leaf[origins + 1],
         }
         choices = columns(representatives(choice_entry), choice_entry)
-        tally = cls(choices, moves, coded.x_table, coded.actions, coded.rival_actions)
+        tally = cls(
+            choices, moves, coded.x_table, coded.actions, coded.rival_actions, base.by_phase
+        )
         return tally, (choice_entry, move_entry)
+
+    def held_out_cells(self, held: Coded, finite_horizon: bool) -> BaseCells:
+        """The cells of a panel to be scored on these counts, which must agree with them on time."""
+        if "own_time" not in self.choices:
+            held = replace(held, phase=None)
+        return BaseCells.of(held, finite_horizon, any_phases=self.by_phase)
 
     def relabel(self, labels: NDArray[np.integer]) -> "Tally":
         """With `labels[leaf]` in place of each leaf. Entries need no longer be distinct."""
@@ -84,7 +102,7 @@ class Tally:
             return {k: maps[k][v] if k in maps else v for k, v in columns.items()}
 
         moves = recode(self.moves) | {"rivals": rivals}
-        return replace(other, choices=recode(self.choices), moves=moves)
+        return replace(other, choices=recode(self.choices), moves=moves, by_phase=self.by_phase)
 
 
 class LeafRows(NamedTuple):
@@ -116,15 +134,18 @@ class OutcomeCounts:
 
 def outcome_counts(*tallies: Tally) -> tuple[OutcomeCounts, OutcomeCounts]:
     """The choices and the transitions of tallies that use the same codes."""
-    choices = _stack([tally.choices for tally in tallies])
-    state = joint_codes(choices["x"], choices["period"])
+    # Each panel counts phases from its own start, so only own times can match them across panels.
+    by_phase = any(tally.by_phase for tally in tallies)
+    time = "own_time" if by_phase and all("own_time" in t.choices for t in tallies) else "period"
+    choices = _stack([tally.choices for tally in tallies], time)
+    state = joint_codes(choices["x"], choices["time"])
     outcome = joint_codes(state, choices["choice"])
     first = OutcomeCounts(state, outcome, [choices["choice"]], choices["leaf"], choices["n"])
 
-    moves = _stack([tally.moves for tally in tallies])
-    given = joint_codes(moves["x"], moves["period"], moves["choice"], *moves["rivals"].T)
+    moves = _stack([tally.moves for tally in tallies], time)
+    given = joint_codes(moves["x"], moves["time"], moves["choice"], *moves["rivals"].T)
     # A transition takes exactly one step, so when it leaves also says when it arrives.
-    arrival = joint_codes(moves["next_x"], moves["period"])
+    arrival = joint_codes(moves["next_x"], moves["time"])
     outcome = joint_codes(given, arrival)
     # The shift keeps the codes of steps from being negative.
     step = moves["next_x"] - moves["x"] + moves["x"].max(initial=0)
@@ -134,9 +155,11 @@ def outcome_counts(*tallies: Tally) -> tuple[OutcomeCounts, OutcomeCounts]:
     )
 
 
-def _stack(tables: list[Columns]) -> Columns:
-    stacked = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    stacked["period"] = np.unique(stacked["period"], return_inverse=True)[1]
+def _stack(tables: list[Columns], time: str) -> Columns:
+    """The columns that all tables have, end to end, and as "time" the ranks of the one named."""
+    names = [name for name in tables[0] if all(name in table for table in tables)]
+    stacked = {name: np.concatenate([table[name] for table in tables]) for name in names}
+    stacked["time"] = np.unique(stacked[time], return_inverse=True)[1]
     return stacked
 
 

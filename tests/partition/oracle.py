@@ -41,12 +41,12 @@ def sum_n_log_n(*columns):
 
 
 class Objective:
-    def __init__(self, frame, finite_horizon=False, rivals=False):
+    def __init__(self, frame, finite_horizon=False, rivals=False, step=1):
         self.x = (frame.x * 1000 + frame.t * finite_horizon).to_numpy()
         self.d = frame.d.to_numpy()
         self.given = self.d * 2 + frame.rival.to_numpy() if rivals else self.d
         row = {key: i for i, key in enumerate(zip(frame.id, frame.t, strict=True))}
-        pairs = [(i, row[a, t + 1]) for (a, t), i in row.items() if (a, t + 1) in row]
+        pairs = [(i, row[a, t + step]) for (a, t), i in row.items() if (a, t + step) in row]
         self.before, self.after = np.array(pairs, dtype=int).reshape(-1, 2).T
 
     def decision(self, labels):
@@ -105,6 +105,29 @@ def best_split(frame, objective, labels, criterion, weight, min_observations=1):
                 if gain > best[0] + 1e-9:
                     best = (gain, name, new)
     return best
+
+
+def paper_score(tree, train, held, step=1):
+    def cells(frame):
+        o, labels = Objective(frame, tree.finite_horizon, step=step), tree.predict(frame)
+        rows = list(zip(o.x, labels, o.d, strict=True))
+        return rows, [(rows[i], rows[j][:2]) for i, j in zip(o.before, o.after, strict=True)]
+
+    (rows, moves), (new_rows, new_moves) = cells(train), cells(held)
+    both, delta = pd.concat([train, held]), tree.smoothing
+    decisions, states, flows = Counter(rows), Counter(row[:2] for row in rows), Counter(moves)
+    leaving, arriving = Counter(m[0] for m in moves), Counter(m[1] for m in moves)
+    n_states = both.x.nunique() * tree.partition_.n_partitions
+    decision = sum(
+        math.log((decisions[r] + delta) / (states[r[:2]] + delta * both.d.nunique()))
+        for r in new_rows
+    )
+    transition = sum(
+        math.log((flows[m] + delta) / (leaving[m[0]] + delta * n_states) / max(arriving[m[1]], 1))
+        for m in new_moves
+    )
+    weight = Objective(held, tree.finite_horizon, step=step).weight("joint", tree.lambda_rel)
+    return (decision + weight * transition) / (1 + tree.lambda_rel)
 
 
 def same_grouping(one, other):

@@ -1,6 +1,4 @@
-import math
 import pickle
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -9,30 +7,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import repad
-from tests.partition.oracle import Objective, panel_of, random_frame
-
-
-def paper_score(tree, train, held):
-    def cells(frame):
-        o, labels = Objective(frame, tree.finite_horizon), tree.predict(frame)
-        rows = list(zip(o.x, labels, o.d, strict=True))
-        return rows, [(rows[i], rows[j][:2]) for i, j in zip(o.before, o.after, strict=True)]
-
-    (rows, moves), (new_rows, new_moves) = cells(train), cells(held)
-    both, delta = pd.concat([train, held]), tree.smoothing
-    decisions, states, flows = Counter(rows), Counter(row[:2] for row in rows), Counter(moves)
-    leaving, arriving = Counter(m[0] for m in moves), Counter(m[1] for m in moves)
-    n_states = both.x.nunique() * tree.partition_.n_partitions
-    decision = sum(
-        math.log((decisions[r] + delta) / (states[r[:2]] + delta * both.d.nunique()))
-        for r in new_rows
-    )
-    transition = sum(
-        math.log((flows[m] + delta) / (leaving[m[0]] + delta * n_states) / max(arriving[m[1]], 1))
-        for m in new_moves
-    )
-    weight = Objective(held, tree.finite_horizon).weight("joint", tree.lambda_rel)
-    return (decision + weight * transition) / (1 + tree.lambda_rel)
+from tests.partition.oracle import Objective, panel_of, paper_score, random_frame
 
 
 @pytest.mark.parametrize("finite_horizon", [False, True])

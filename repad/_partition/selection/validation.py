@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import Coded
-from repad._partition.counts import BaseCells, Codes
+from repad._partition.counts import Codes
 from repad._partition.growth.grower import Growth, Settings, grow
 from repad._partition.merging import merges
 from repad._partition.selection.likelihood_score import LikelihoodScore
@@ -53,7 +53,7 @@ def score_fold(
         train, held, batches = train.subset(~out), held.subset(out), batches[out]
     growth = grow(train, settings)
     counts = growth.rows.tally()
-    base = BaseCells.of(held, settings.finite_horizon)
+    base = counts.held_out_cells(held, settings.finite_horizon)
     leaves = descend(growth.tree, held.q, held.source).astype(np.int32)
     tally, entries = Tally.of(held, base, leaves)
 
