@@ -1,6 +1,6 @@
 """Dynamic discrete choice models with many state variables: learn a partition, then estimate."""
 
-from repad import datasets, plots
+from repad import _pickles, datasets, plots
 from repad._data.panel import Panel
 from repad._embedding import get_include
 from repad._errors import (
@@ -12,18 +12,21 @@ from repad._errors import (
     RepadWarning,
 )
 from repad._fit import Model
-from repad._inference.bootstrap import Bootstrap
-from repad._inference.counterfactual import Counterfactual
-from repad._inference.crossfit import CrossFit
-from repad._inference.result import Result, compare
-from repad._inference.stability import Stability
-from repad._model.transitions import Frequencies, Increments
-from repad._model.utility import Nonlinear
+from repad._laws.frequencies import Frequencies
+from repad._laws.increments import Increments
 from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
+from repad._pickles import _blank as _blank
+from repad._results.bootstrap import Bootstrap
+from repad._results.comparison import compare
+from repad._results.counterfactual import Counterfactual
+from repad._results.crossfit import CrossFit
+from repad._results.result import Result
+from repad._results.stability import Stability
 from repad._solver._native import _C_API as _C_API
 from repad._solver.solve import Solution, solve
+from repad._utility.nonlinear import Nonlinear
 from repad._version import __version__
 
 __all__ = [
@@ -54,3 +57,5 @@ __all__ = [
     "plots",
     "solve",
 ]
+
+_pickles.serve_old_names(Solution=Solution, Simulation=datasets.Simulation)

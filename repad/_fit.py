@@ -7,14 +7,17 @@ from typing import Any
 
 from repad._checks import suggest
 from repad._data.panel import Panel, check_panel
-from repad._inference.crossfit import CrossFit, cross_fit
-from repad._inference.result import Result
-from repad._model.estimate import Options, estimate
-from repad._model.labels import label_panel, resolve_auto
-from repad._model.optimize import MAX_ITERATIONS
-from repad._model.problem import Likelihood, Problem
+from repad._estimators.estimate import estimate
+from repad._estimators.likelihood import Likelihood
+from repad._estimators.options import Options
+from repad._estimators.problem import Problem
+from repad._likelihood.newton import MAX_ITERATIONS
 from repad._model.specification import Specification
 from repad._partition.base import PartitionEstimator
+from repad._results.crossfit import CrossFit, cross_fit
+from repad._results.experiment import Inputs
+from repad._results.result import Result
+from repad._sample.labels import label_panel, resolve_estimator
 
 
 class Model(Specification):
@@ -66,7 +69,8 @@ class Model(Specification):
             The data.
         partition
             None to ignore q, ``"auto"`` to learn a partition by cross-validation, a `Partition`,
-            an estimator (an unfitted one is copied first), or an array with each row's label.
+            an estimator (an unfitted one is copied first), a fitted GridSearchCV of one, or an
+            array with each row's label.
         method
             ``"nfxp"`` (nested fixed point), ``"ccp"`` (Hotz-Miller) or ``"npl"``
             (Aguirregabiria-Mira).
@@ -81,10 +85,10 @@ class Model(Specification):
         """
         options = Options(method, cov, start, fixed, bounds, max_iterations)
         labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
-        found = estimate(self, panel, labelling.labels, labelling.n_partitions, options)
+        found = estimate(Problem.of(self, panel, labelling.labels, labelling.n_partitions), options)
         for problem in found.problems():
             warnings.warn(problem, stacklevel=2)
-        return Result(found, self, panel, labelling, options)
+        return Result(found, self, Inputs(panel, labelling, options))
 
     def cross_fit(
         self,
@@ -100,7 +104,7 @@ class Model(Specification):
 
         `partition` is ``"auto"`` or an estimator. The other `options` are those of `fit`.
         """
-        estimator = resolve_auto(partition, self.horizon is not None)
+        estimator = resolve_estimator(partition, self.horizon is not None)
         if not isinstance(estimator, PartitionEstimator):
             raise TypeError(
                 'cross_fit learns a partition for each fold, so partition must be "auto" or an '
@@ -121,4 +125,4 @@ class Model(Specification):
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
         """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
         labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
-        return Likelihood(Problem(self, panel, labelling.labels, labelling.n_partitions))
+        return Likelihood(Problem.of(self, panel, labelling.labels, labelling.n_partitions))

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from repad import datasets
-from repad._inference.result import Result
 from repad._partition.estimator import RePaD
+from repad._results.result import Result
 
 
 def demo() -> str:

@@ -1,1 +1,1 @@
-"""The second stage: a dynamic model on (x, partition), and its estimation."""
+"""What a user states about a model, and the dynamic program that this makes on a sample."""

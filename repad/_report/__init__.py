@@ -1,1 +1,1 @@
-"""An Estimate as tables to read, and as plain data to save."""
+"""An Estimate as tables to read."""

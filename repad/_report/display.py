@@ -15,8 +15,15 @@ class HeadedFrame(ABC):
     @abstractmethod
     def _heading(self) -> str: ...
 
+    @abstractmethod
+    def _describe(self) -> list[str]:
+        """The term of each row."""
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame().assign(term=self._describe())
+
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.to_frame().to_string()}"
+        return f"{self._heading()}\n{self._shown().to_string()}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._heading())}</p>{self.to_frame().to_html()}"
+        return f"<p>{html.escape(self._heading())}</p>{self._shown().to_html()}"

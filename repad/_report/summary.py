@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from repad._data.panel import Panel
-from repad._model.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate, Options
-from repad._model.labels import Labelling
+from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate
+from repad._estimators.options import Options
 from repad._model.specification import Specification
-from repad._model.states import Floats
 from repad._partition.partition import Partition
+from repad._pickles import State, Unlisted, as_state
 from repad._report.text import TextTable, number
+from repad._sample.labels import Labelling
+from repad._sample.states import Floats
 
 _WIDTH = 78
 _METHODS = {"nfxp": "nested fixed point", "ccp": "Hotz-Miller", "npl": "nested pseudo-likelihood"}
@@ -31,9 +33,8 @@ class Setting(NamedTuple):
     transitions: str
     agent: Hashable
     choice: Hashable
-    time_step: int | str
-    first_period: int
-    """The panel's earliest period, as its Clock counts."""
+    clock: State
+    """The fields of the panel's Clock."""
     label_values: list[Any] | None
     """What an array of labels held, if the fit was given one."""
 
@@ -51,13 +52,34 @@ class Setting(NamedTuple):
             transitions="given" if callable(law) else type(law).__name__,
             agent=roles.agent,
             choice=roles.choice,
-            time_step=panel.time_step,
-            first_period=panel._coded.clock.first,
+            clock=as_state(panel._coded.clock),
             label_values=labelling.values,
         )
 
 
-class Summary(str):
+class Report(NamedTuple):
+    """All that the tables show of one fit."""
+
+    estimate: Estimate
+    setting: Setting
+    partition: Partition | None
+
+    def rules(self) -> list[str]:
+        """Each partition in words. Empty if q was ignored."""
+        if self.partition is not None and self.partition.n_partitions > 1:
+            return self.partition.rules
+        return [f"label {value!r}" for value in self.setting.label_values or ()]
+
+    def terms(self) -> list[str]:
+        rules = self.rules()
+        return [
+            one.column.describe()
+            + (f": {rules[one.label or 0]}" if rules and one.has_partition else "")
+            for one in self.estimate.parameters
+        ]
+
+
+class Summary(Unlisted, str):
     """A report as text, which a console prints as it is and a notebook shows as a table."""
 
     _html: str
@@ -76,10 +98,15 @@ def check_alpha(alpha: float) -> None:
 
 def percentiles(draws: pd.Series, alpha: float) -> Floats:
     """Of n draws, the k-th stands at k / (n + 1), which keeps the level right when n is small."""
-    known = draws.dropna()
+    known = np.sort(draws.dropna().to_numpy())
     if len(known) < 2:
         return np.full(2, np.nan)
-    return np.quantile(known, [alpha / 2, 1 - alpha / 2], method="weibull")
+    place = np.clip(np.array([alpha / 2, 1 - alpha / 2]) * (len(known) + 1) - 1, 0, len(known) - 1)
+    below, above = known[np.floor(place).astype(int)], known[np.ceil(place).astype(int)]
+    # Next to an infinite draw there is nothing to interpolate, so an end takes its outer neighbour.
+    with np.errstate(invalid="ignore"):
+        between = below + place % 1 * (above - below)
+    return np.where(np.isfinite(between), between, [below[0], above[1]])
 
 
 def normal_interval(params: Floats, errors: Floats, alpha: float) -> dict[str, Floats]:
@@ -105,27 +132,39 @@ def coefficients(estimate: Estimate, alpha: float) -> pd.DataFrame:
 
 
 def _coefficient_table(estimate: Estimate, alpha: float) -> TextTable:
-    header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "term"]
     rows = []
-    for name, value, error, z, p, *limits, status in coefficients(estimate, alpha).itertuples():
+    table = zip(coefficients(estimate, alpha).itertuples(), estimate.parameters, strict=True)
+    for (name, value, error, z, p, *limits, status), parameter in table:
         rest = [status, "", "", "", ""]
         if status == ESTIMATED:
             rest = [number(error), f"{z:.2f}", f"{p:.3f}"]
             rest += [number(limit) for limit in limits]
-        rows.append([name, number(value), *rest])
-    return TextTable([[header], rows])
+        rows.append([name, number(value), *rest, parameter.column.describe()])
+    return TextTable([[header], rows], ends_in_words=True)
 
 
-def column_table(fits: list[tuple[str, Estimate, Setting]], digits: int) -> TextTable:
-    """A column a fit, with errors in parentheses under the estimates."""
-    names = dict.fromkeys(name for _, estimate, _ in fits for name in estimate.names)
-    columns = [["", *(text for name in names for text in (name, ""))]]
+def column_table(fits: list[tuple[str, Report]], digits: int) -> TextTable:
+    """A column a fit, with errors in parentheses under the estimates.
+
+    A numbered name has its term beneath it, and shares a row only with fits where it means that.
+    """
+    keys = [
+        [
+            (one.name, "" if one.name == one.family else term)
+            for one, term in zip(report.estimate.parameters, report.terms(), strict=True)
+        ]
+        for _, report in fits
+    ]
+    names = dict.fromkeys(key for own in keys for key in own)
+    columns = [["", *(text for key in names for text in key)]]
     feet = [["Converged", "Method", "Log-likelihood", "Partitions", "Agents", "Rows"]]
-    for title, estimate, setting in fits:
+    for (title, (estimate, setting, _)), own in zip(fits, keys, strict=True):
         cells = dict.fromkeys(names, ("", ""))
-        for name, value, error, *_, status in coefficients(estimate, 0.05).itertuples():
+        table = coefficients(estimate, 0.05).itertuples(index=False)
+        for key, (value, error, *_, status) in zip(own, table, strict=True):
             below = number(error, digits) if status == ESTIMATED else status
-            cells[name] = (
+            cells[key] = (
                 (status, "") if math.isnan(value) else (number(value, digits), f"({below})")
             )
         columns.append([title, *(text for pair in cells.values() for text in pair)])
@@ -135,10 +174,9 @@ def column_table(fits: list[tuple[str, Estimate, Setting]], digits: int) -> Text
     return TextTable([[header], body, [list(row) for row in zip(*feet, strict=True)]])
 
 
-def summarize(
-    estimate: Estimate, setting: Setting, partition: Partition | None, alpha: float
-) -> Summary:
+def summarize(report: Report, alpha: float) -> Summary:
     """Convergence first, then the model, the estimates, the partition and any caveats."""
+    estimate, setting, _ = report
     lead = f"Converged in {estimate.iterations} iterations."
     if not estimate.converged:
         lead = f"NOT CONVERGED: {estimate.failure}. There are no estimates."
@@ -147,10 +185,7 @@ def summarize(
     facts = _facts(estimate, setting)
     del facts["Converged"]
     table = _coefficient_table(estimate, alpha)
-    rules = [f"label {value!r}" for value in setting.label_values or ()]
-    if partition is not None and partition.n_partitions > 1:
-        rules = partition.rules
-    notes = [f"Partition {label}: {rule}" for label, rule in enumerate(rules)]
+    notes = [f"Partition {label}: {rule}" for label, rule in enumerate(report.rules())]
     if estimate.borrowed_share:
         notes.append(
             f"{estimate.borrowed_share:.1%} of the transition rows were never seen, and borrow "

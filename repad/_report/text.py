@@ -27,6 +27,8 @@ class TextTable(NamedTuple):
 
     blocks: list[list[list[str]]]
     """The first block is the header."""
+    ends_in_words: bool = False
+    """Whether the last column is text, which is read from the left."""
 
     def text(self, width: int = 0) -> str:
         """At least `width` characters wide."""
@@ -35,7 +37,9 @@ class TextTable(NamedTuple):
         widths[0] = max(widths[0] - 2, width - sum(widths[1:]))
 
         def line(row: list[str]) -> str:
-            cells = (cell.rjust(size) for cell, size in zip(row[1:], widths[1:], strict=True))
+            cells = [cell.rjust(size) for cell, size in zip(row[1:], widths[1:], strict=True)]
+            if self.ends_in_words:
+                cells[-1] = "  " + row[-1]
             return (row[0].ljust(widths[0]) + "".join(cells)).rstrip()
 
         rule = "\n" + "-" * sum(widths) + "\n"

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repad._pickles import Versioned
 from repad._solver.bellman import Bellman
 from repad._solver.checks import check_discount, check_horizon, check_transitions, check_utility
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Versioned):
     """What `solve` returns. Under a horizon both arrays gain a leading period axis.
 
     Attributes
@@ -29,6 +30,8 @@ class Solution:
         residual and the probabilities come from those. `value` is rounded to float64, so a
         residual recomputed from it is larger by a few times ``1e-16 * abs(value)``.
     """
+
+    __module__ = "repad"
 
     value: NDArray[np.float64]
     choice_probabilities: NDArray[np.float64]

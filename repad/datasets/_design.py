@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from repad._checks import check_integer
 from repad._data.panel import Panel
 from repad._fit import Model
+from repad._pickles import VERSION, State, Unlisted, as_state, design_from_v1, is_first_version
 from repad._solver.solve import solve
 from repad.datasets._regions import N_VALUES, Regions
 from repad.datasets._simulation import Seed, Simulation
@@ -39,7 +40,7 @@ class Size:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Unlisted):
     """A problem whose state is a region and a level of x. Agents start at level 0."""
 
     columns: tuple[str, str, str, str]
@@ -73,6 +74,16 @@ class Design:
             pd.DataFrame(self._probabilities[period, region, level]),
             self.draw,
         )
+
+    def __getstate__(self) -> State:
+        nested = {"size": as_state(self.size), "regions": as_state(self.regions)}
+        return as_state(self) | nested | {"version": VERSION}
+
+    def __setstate__(self, state: State) -> None:
+        if is_first_version(state, "simulation"):
+            state = design_from_v1(state)
+        nested = {"size": Size(**state["size"]), "regions": Regions(**state["regions"])}
+        super().__setstate__(state | nested)
 
     @property
     def _shape(self) -> tuple[int, int]:

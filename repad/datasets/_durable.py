@@ -1,7 +1,6 @@
 """The paper's durable goods design."""
 
 import numpy as np
-import pandas as pd
 
 from repad._fit import Model
 from repad.datasets._cases import read_case
@@ -60,7 +59,8 @@ def durable(
         next_level=(np.minimum(cut + steps[:, None], largest_cut), None),
         horizon=n_periods,
         model=Model(
-            utility={0: {}, 1: {"alpha": "price", "f": _lifetime_use}},
+            # f is a flow of one a month for ever, in the partition of the purchase.
+            utility={0: {}, 1: {"alpha": "price", "f": f"I(1 / (1 - {DISCOUNT})):partition"}},
             discount=DISCOUNT,
             horizon=n_periods,
             terminal=[1],
@@ -69,8 +69,3 @@ def durable(
         params=true_params("alpha", _ALPHA, f),
     )
     return design.draw(random_state)
-
-
-def _lifetime_use(states: pd.DataFrame) -> pd.DataFrame:
-    """The term of f: a flow of one a month for ever, in the partition of the purchase."""
-    return pd.get_dummies(states["partition"]) / (1 - DISCOUNT)

@@ -1,6 +1,6 @@
 """A two-firm game of entry and exit, in markets that many variables describe."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from repad._checks import check_integer
 from repad._data.panel import Panel
 from repad._errors import ConvergenceError
 from repad._fit import Model
+from repad._pickles import State, Unlisted, as_state
 from repad._solver.solve import solve
 from repad.datasets._design import DISCOUNT, Size, draw_q
 from repad.datasets._regions import quadrants, ring_moves
@@ -47,7 +48,23 @@ def entry_game(
         A seed or a NumPy generator.
     """
     size = Size(check_integer("n_markets", n_markets, 1), n_periods, n_irrelevant, n_persistent)
-    return _draw(size, _equilibrium(), random_state)
+    return GameDesign(size, _equilibrium()).draw(random_state)
+
+
+@dataclass(frozen=True, eq=False)
+class GameDesign(Unlisted):
+    size: Size
+    chance: NDArray[np.float64]
+    """Of being active, in equilibrium."""
+
+    def draw(self, random_state: Seed) -> Simulation:
+        return _simulate(self, random_state)
+
+    def __getstate__(self) -> State:
+        return super().__getstate__() | {"size": as_state(self.size)}
+
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(state | {"size": Size(**state["size"])})
 
 
 def _equilibrium() -> NDArray[np.float64]:
@@ -68,8 +85,8 @@ def _equilibrium() -> NDArray[np.float64]:
     raise ConvergenceError("The firms' best responses did not settle on an equilibrium.")
 
 
-def _draw(size: Size, chance: NDArray[np.float64], random_state: Seed) -> Simulation:
-    rng = np.random.default_rng(random_state)
+def _simulate(design: GameDesign, random_state: Seed) -> Simulation:
+    size, chance, rng = design.size, design.chance, np.random.default_rng(random_state)
     n_markets, n_periods = size.n_agents, size.n_periods
     regions = quadrants()
     status = np.zeros((n_markets, 2, n_periods + 1), dtype=np.int64)
@@ -110,5 +127,5 @@ def _draw(size: Size, chance: NDArray[np.float64], random_state: Seed) -> Simula
         pd.Series(params),
         regions.partition,
         pd.DataFrame({0: 1 - active, 1: active}),
-        partial(_draw, size, chance),
+        design.draw,
     )

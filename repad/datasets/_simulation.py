@@ -9,12 +9,13 @@ import pandas as pd
 from repad._data.panel import Panel
 from repad._fit import Model
 from repad._partition.partition import Partition
+from repad._pickles import State, Versioned, is_first_version, simulation_from_v1
 
 Seed = int | np.random.Generator | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Versioned):
     """A simulated panel, a model that estimates it, and the truth to compare with.
 
     Attributes
@@ -33,6 +34,8 @@ class Simulation:
         The true probability of each action (a column) in each row of `data`.
     """
 
+    __module__ = "repad.datasets"
+
     data: pd.DataFrame
     panel: Panel
     model: Model
@@ -44,6 +47,10 @@ class Simulation:
     def redraw(self, random_state: Seed) -> "Simulation":
         """A fresh panel of the same design, with the same partition and parameters."""
         return self._draw(random_state)
+
+    def __setstate__(self, state: State) -> None:
+        is_old = is_first_version(state, "simulation")
+        super().__setstate__(simulation_from_v1(state) if is_old else state)
 
     def __repr__(self) -> str:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.params.items())

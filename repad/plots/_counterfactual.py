@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from repad._checks import check_option
-from repad._inference.counterfactual import Counterfactual
-from repad._model.states import PARTITION, Floats
+from repad._results.counterfactual import Counterfactual
+from repad._sample.states import PARTITION, Floats
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
 from repad.plots._series import pick, pick_actions, styles
 

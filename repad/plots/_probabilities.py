@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
-from repad._inference.result import Result
-from repad._model.estimate import Estimate
-from repad._model.states import PARTITION, Floats, is_numeric
+from repad._estimators.estimate import Estimate
+from repad._results.result import Result
+from repad._sample.states import PARTITION, Floats, is_numeric
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
 from repad.plots._series import pick, pick_actions, styles
 
@@ -116,7 +116,7 @@ def _count(estimate: Estimate, x: Hashable) -> tuple[NDArray[Any], Floats]:
     """The values of `x`, and the choices by (observed or expected, value, partition, action)."""
     space, observed = estimate.space, estimate.sample.counts
     expected = observed.sum(axis=2, keepdims=True) * np.exp(estimate.log_probabilities)
-    counts = np.stack([observed, expected]).reshape(2, space.n_periods, *space.shape, -1)
+    counts = np.stack([observed, expected]).reshape(2, space.n_times, *space.shape, -1)
     if x == PARTITION:
         return np.zeros(1), counts.reshape(2, 1, -1, *counts.shape[-2:]).sum(axis=2)
     axis = 2 + list(space.levels).index(x) if x in space.levels else 1

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from repad._inference.result import Result
 from repad._partition.base import PartitionEstimator
 from repad._partition.partition import Partition
+from repad._results.result import Result
 from repad.plots._canvas import WIDTH, open_axes, points, require_matplotlib, shrink
 from repad.plots._series import colour
 from repad.plots._text import LITERAL, font_size, measure

@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import repad
-from repad._model.estimate import Options, estimate
+from repad._estimators.estimate import estimate
+from repad._estimators.options import Options
+from repad._estimators.problem import Problem
 from tests.model.oracle import UTILITY, panel_of, small_model
 
 
@@ -103,7 +105,7 @@ def test_estimate_records_problems_and_never_warns(bus):
     labels = bus.partition._label(bus.panel._coded)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        found = estimate(bus.model, bus.panel, labels, 5, Options(), {"c_m": -0.2, "other": 1.0})
+        found = estimate(Problem.of(bus.model, bus.panel, labels, 5), Options())
     assert found.named("not identified") == ["f[4]"]
     assert [type(problem) for problem in found.problems()] == [repad.IdentificationWarning]
 

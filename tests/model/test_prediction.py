@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import repad
-from repad._model.estimate import Options, estimate
+from repad._estimators.estimate import estimate
+from repad._estimators.options import Options
+from repad._estimators.problem import Problem
 from tests.model import oracle
 from tests.model.oracle import flow, laws, panel_of, small_data, small_model, solve
 
@@ -65,7 +67,7 @@ def test_simulated_panels_follow_the_fitted_model(result, horizon):
     assert drawn.id.nunique() == 20_000
     again = small_model(horizon, transitions=None).fit(panel_of(drawn), drawn["partition"])
     assert ((again.params - result.params).abs() < 4 * again.std_errors).all()
-    for learned, law in zip(again._estimate.transitions[:2], laws()[:2], strict=True):
+    for learned, law in zip(again._estimate.law.matrices[:2], laws()[:2], strict=True):
         assert_allclose(learned.toarray(), law, atol=0.05)
 
 
@@ -157,7 +159,7 @@ def test_draws_with_other_labels_are_reported_by_the_original_partition(bus, bus
         def _replicates(self, _):
             for labels in (3 - original, (original + 1) % 4):
                 overlap = pd.crosstab(labels, original).to_numpy(dtype=float)
-                yield estimate(bus.model, bus.panel, labels, 4, Options()), overlap
+                yield estimate(Problem.of(bus.model, bus.panel, labels, 4), Options()), overlap
 
     found = bus_result.counterfactual(params={"f[1]": lambda f: f + 1}, bootstrap=Relabelled())
     assert found.shares.loc[(1, 1), "change"] > 0.01

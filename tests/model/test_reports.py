@@ -91,7 +91,7 @@ def test_a_model_with_a_lambda_is_pickled_for_this_python(data, horizon, monkeyp
     pd.testing.assert_frame_equal(*changes)
 
     elsewhere = pickle.loads(pickle.dumps(result))
-    monkeypatch.setattr("repad._report.saving.sys", SimpleNamespace(version_info=(4, 0)))
+    monkeypatch.setattr("repad._results.kept.sys", SimpleNamespace(version_info=(4, 0)))
     assert elsewhere.params.equals(result.params)
     with pytest.raises(ValueError, match="holds code for Python"):
         elsewhere.counterfactual(discount=0.5)
@@ -110,4 +110,4 @@ def test_the_state_of_version_1_still_loads():
 
 def test_a_newer_pickle_says_so(result):
     with pytest.raises(ValueError, match="Upgrade repad"):
-        result.__setstate__(result.__getstate__() | {"version": 2})
+        result.__setstate__(result.__getstate__() | {"version": 99})

@@ -35,17 +35,17 @@ def test_ways_to_write_one_utility(work):
 
 def test_names_and_members_of_interactions():
     result = fit({"b": "x:partition + I(x**2):partition", "f": "partition"})
-    assert result._estimate.members == {
-        "b[0]": ("b:0", 0),
-        "b[1]": ("b:0", 1),
-        "b[2]": ("b:1", 0),
-        "b[3]": ("b:1", 1),
-        "f[0]": ("f", 0),
-        "f[1]": ("f", 1),
+    assert result.terms.to_dict() == {
+        "b[0]": "x, partition 0: label 0",
+        "b[1]": "x, partition 1: label 1",
+        "b[2]": "I(x ** 2), partition 0: label 0",
+        "b[3]": "I(x ** 2), partition 1: label 1",
+        "f[0]": "partition 0: label 0",
+        "f[1]": "partition 1: label 1",
+        "prize": "constant",
     }
     by_hand = fit({"b0": "I(x * (partition == 0))", "b1": "I(x * (partition == 1))"})
     assert_allclose(fit({"b": "x:partition"}).params, by_hand.params)
-    assert by_hand._estimate.members == {}
 
 
 @pytest.mark.parametrize("term", ["partition", lambda states: pd.get_dummies(states["partition"])])

@@ -25,8 +25,8 @@ def law_of(moves, x=("x",), actions=(0, 1), **options):
     states = list(zip(*(v.tolist() for v in estimate.space.columns().values()), strict=True))
 
     def row(action, *state):
-        assert_allclose(estimate.transitions[action].sum(axis=1), 1)
-        dense = estimate.transitions[action].toarray()[states.index(state)]
+        assert_allclose(estimate.law.matrices[action].sum(axis=1), 1)
+        dense = estimate.law.matrices[action].toarray()[states.index(state)]
         return {states[j]: round(dense[j], 9) for j in np.flatnonzero(dense)}
 
     row.result = result
@@ -126,5 +126,5 @@ def test_a_function_may_return_a_dict_of_sparse_matrices(data, horizon, result):
 
 def test_borrowing_stays_sparse():
     moves = [(x, 0, 0, x + 1, 0) for x in range(5)] + RESETS
-    matrices = law_of(moves, grid={"x": range(50_000)}, horizon=2).result._estimate.transitions
+    matrices = law_of(moves, grid={"x": range(50_000)}, horizon=2).result._estimate.law.matrices
     assert sum(matrix.nnz for matrix in matrices) <= 3 * 50_000

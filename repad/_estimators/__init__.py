@@ -1,0 +1,1 @@
+"""The estimators NFXP, CCP and NPL, and the Estimate that they make."""

@@ -1,1 +1,0 @@
-"""What follows a fit: the Result, predictions, counterfactuals and resampling."""

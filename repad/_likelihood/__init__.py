@@ -1,0 +1,1 @@
+"""Log-likelihoods of choices, and the method that climbs them."""

@@ -1,0 +1,75 @@
+"""First-stage choice probabilities: frequencies, shrunk toward a flexible logit."""
+
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._likelihood.newton import maximize
+from repad._likelihood.objectives import Counts, Logit, log_softmax
+from repad._sample.states import PARTITION, Floats, StateSpace, check_cells, is_numeric
+
+PRIOR_ROWS = 10.0
+"""How many rows the logit is worth in each state."""
+
+
+def smoothed_probabilities(
+    counts: Floats, available: NDArray[np.bool_], space: StateSpace
+) -> Floats:
+    """Probabilities (T, S, A) that are positive for every available action, in every state."""
+    totals = counts.sum(axis=-1, keepdims=True)
+    n_actions, n_x = counts.shape[-1], len(space.levels) + (space.times is not None)
+    n_dummies = sum(len(values) for values in space.levels.values() if not is_numeric(values))
+    width = (space.n_partitions + n_x) * (1 + n_x) + n_dummies
+    size = width * max(totals.size, np.count_nonzero(totals) * n_actions * (n_actions - 1))
+    check_cells(size, "The terms of the first-stage logit", "Use a coarser x or fewer partitions.")
+    features = _features(space, totals.ravel() > 0)
+    barred = np.where(available, 0.0, -np.inf)
+    # Half a row of each action, spread over a partition's states, keeps the logit finite.
+    by_label = totals.reshape(-1, space.n_partitions)
+    spread = (by_label / np.maximum(by_label.sum(axis=0), 1)).reshape(totals.shape)
+    padded = Counts(counts + 0.5 * spread * available)
+    design = np.einsum("sf,ab->sabf", features[padded.seen], np.eye(n_actions)[:, 1:])
+    logit = Logit(padded, design.reshape(*design.shape[:2], -1), padded.take(barred))
+    params = maximize(logit, np.zeros(design[0, 0].size)).point.params
+
+    values = barred.copy()
+    values[..., 1:] += (features @ params.reshape(-1, features.shape[1]).T).reshape(
+        *counts.shape[:2], -1
+    )
+    prior = np.exp(log_softmax(values)) + 1e-18 * available
+    return (counts + PRIOR_ROWS * prior) / (totals + PRIOR_ROWS)
+
+
+def first_stage(
+    counts: Floats, available: NDArray[np.bool_], jacobian: Floats, space: StateSpace
+) -> Floats:
+    """Smoothed probabilities, with zeros where the terms of utility can rule an action out.
+
+    A positive probability there would hold at a finite value a parameter that is not identified.
+    """
+    seen, barred = Counts(counts), np.where(available, 0.0, -np.inf)
+    static = maximize(
+        Logit(seen, seen.take(jacobian), seen.take(barred)), np.zeros(jacobian.shape[-1])
+    )
+    possible = (counts > 0) | (log_softmax(jacobian @ static.point.params + barred) > np.log(1e-10))
+    probabilities = smoothed_probabilities(counts, available, space) * possible
+    return probabilities / probabilities.sum(axis=-1, keepdims=True)
+
+
+def _features(space: StateSpace, seen: NDArray[np.bool_]) -> Floats:
+    """A constant and slopes for each partition, with shared squares, products and dummies."""
+    columns = space.columns_by_period()
+    labels = columns.pop(PARTITION)[:, None] == np.arange(space.n_partitions)
+    numbers, features = [], [labels]
+    for values in columns.values():
+        known = np.unique(values[seen]) if is_numeric(values) else None
+        if known is None:
+            features += [values[:, None] == level for level in [*dict.fromkeys(values[seen])][1:]]
+        elif len(known) > 1:
+            # A polynomial is not trusted beyond the data.
+            scaled = np.interp(values, known[[0, -1]], [-1, 1])[:, None]
+            numbers.append(scaled)
+            features += [labels * scaled, scaled**2]
+    features += [first * second for first, second in combinations(numbers, 2)]
+    return np.hstack(features, dtype=np.float64)

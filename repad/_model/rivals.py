@@ -1,0 +1,44 @@
+"""A firm's view of its rivals: the chance of each combination of their choices, in each state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from repad._laws.matrices import Matrices
+from repad._likelihood.smoothing import smoothed_probabilities
+from repad._sample.counts import Moves, Sample
+from repad._sample.states import Columns, Floats, StateSpace
+
+
+class Rivals:
+    """`beliefs` is (R, S), and `tables` has the states once for each of the R profiles."""
+
+    def __init__(self, space: StateSpace, sample: Sample) -> None:
+        if space.horizon is not None:
+            raise ValueError("A game must be stationary. Leave out horizon, or the Panel's rivals.")
+        counts = sample.rival_counts[None]
+        self.beliefs: Floats = smoothed_probabilities(counts, np.ones(counts.shape, bool), space)[
+            0
+        ].T
+        self.tables = [
+            space.columns()
+            | {name: choices[[r] * space.n_states] for name, choices in sample.profiles.items()}
+            for r in range(len(self.beliefs))
+        ]
+
+    def stacked(self) -> Columns:
+        return {name: np.concatenate([one[name] for one in self.tables]) for name in self.tables[0]}
+
+    def expected(self, moves: Moves, fit: Callable[[Moves, Columns], Matrices]) -> Matrices:
+        """The transitions that `fit` finds under each profile, averaged by the beliefs."""
+        mixed: dict[int, Any] = {}
+        for r, table in enumerate(self.tables):
+            # An action that never met this profile takes its moves from all profiles.
+            met = moves.rivals == r
+            matrices = fit(moves.where(met | ~np.isin(moves.action, moves.action[met])), table)
+            for a, matrix in enumerate(matrices):
+                if matrix is not None:
+                    share = matrix.multiply(self.beliefs[r][:, None]).tocsr()
+                    mixed[a] = mixed[a] + share if a in mixed else share
+        return [mixed.get(a) for a in range(len(matrices))]

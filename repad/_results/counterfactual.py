@@ -1,0 +1,80 @@
+"""The tables that set a changed model beside its baseline."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from repad._estimators.estimate import Estimate
+from repad._pickles import Versioned
+from repad._report.summary import percentiles
+from repad._results.scenario import Outcomes
+from repad._sample.states import PARTITION
+
+
+class Counterfactual(Versioned):
+    """A changed model beside its baseline. `Result.counterfactual` returns one.
+
+    Each table has the columns ``baseline``, ``counterfactual`` and ``change``, and with a
+    bootstrap ``lower`` and ``upper``, which bound the change. Rows go by partition, with ``"all"``
+    first, and then by time. With neither a horizon nor `n_periods` they describe the long run.
+
+    Attributes
+    ----------
+    shares
+        The share of each action, the last level of the index, among the agents who are present.
+    welfare
+        The mean value, in units of utility, over the agents who are present in the baseline.
+    population
+        The share of all agents who are present.
+    """
+
+    __module__ = "repad"
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        times: NDArray[np.int64] | None,
+        outcomes: Outcomes,
+        draws: list[Outcomes],
+        alpha: float,
+    ) -> None:
+        space = estimate.space
+        levels: dict[Any, Any] = {PARTITION: ["all", *range(space.n_partitions)]}
+        if times is not None:
+            levels[space.time] = times
+        indexes = [_index(levels | {"action": estimate.actions}), _index(levels), _index(levels)]
+        tables = []
+        for i, index in enumerate(indexes):
+            baseline, changed = outcomes[i].reshape(2, -1)
+            table = {"baseline": baseline, "counterfactual": changed, "change": changed - baseline}
+            if draws:
+                changes = pd.DataFrame([(draw[i][1] - draw[i][0]).ravel() for draw in draws])
+                limits = [percentiles(changes[column], alpha) for column in changes]
+                table["lower"], table["upper"] = np.transpose(limits)
+            tables.append(pd.DataFrame(table, index=index))
+        self.shares, self.welfare, self.population = tables
+
+    def _sections(self) -> dict[str, pd.DataFrame]:
+        """Rounded, since a change of 1e-16 would put a whole column in scientific notation."""
+        return {"Choice shares": self.shares.round(6), "Welfare": self.welfare.round(6)}
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{title}\n{table}" for title, table in self._sections().items())
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<p><b>{html.escape(title)}</b></p>{table.to_html(max_rows=40)}"
+            for title, table in self._sections().items()
+        )
+
+
+def _index(levels: dict[Any, Any]) -> pd.Index:
+    """Every combination, in the given order, which pandas then counts as sorted."""
+    if len(levels) == 1:
+        return pd.Index(levels[PARTITION], name=PARTITION)
+    codes = np.indices([len(values) for values in levels.values()]).reshape(len(levels), -1)
+    values = [pd.Index(values, tupleize_cols=False) for values in levels.values()]
+    return pd.MultiIndex(levels=values, codes=codes, names=list(levels))

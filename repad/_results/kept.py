@@ -1,0 +1,72 @@
+"""The parts of a saved result that are opened only on first use."""
+
+import pickle
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from repad._estimators.estimate import Estimate
+from repad._model.program import Program
+from repad._model.specification import Specification
+from repad._pickles import kept_from_v1
+
+Saved = tuple[bytes, tuple[int, int] | None]
+"""A pickle, and the Python version if it holds code, which only that version can run."""
+
+
+class Kept:
+    """An object that may hold the user's functions, and so may not open everywhere.
+
+    It is saved as bytes of its own and opened on first use, so that it cannot take the estimates
+    down with it.
+    """
+
+    def __init__(self, what: str, value: Any = None, saved: Saved | None = None) -> None:
+        self._what, self._value, self._saved = what, value, saved
+
+    def get(self) -> Any:
+        if self._value is None:
+            assert self._saved is not None
+            try:
+                data, python = self._saved
+                if python not in (None, sys.version_info[:2]):
+                    raise pickle.UnpicklingError(f"it holds code for Python {python}")
+                self._value = kept_from_v1(pickle.loads(data))
+            except Exception as error:
+                raise ValueError(
+                    f"The {self._what} of this pickled result cannot be opened ({error}). Load it "
+                    "where the model's functions are defined, with the Python that saved it."
+                ) from error
+        return self._value
+
+    def save(self) -> Saved:
+        if self._saved is not None:
+            return self._saved
+        try:
+            return pickle.dumps(self._value), None
+        except (pickle.PicklingError, AttributeError):  # a lambda, or a local function
+            import cloudpickle
+
+            return cloudpickle.dumps(self._value), sys.version_info[:2]
+
+
+def with_identities(estimate: Estimate, model: Specification) -> Estimate:
+    """An Estimate of format version 1, with its parameters' columns and its transforms found.
+
+    They are right only if the model, as it is read now, gives the probabilities that were saved.
+    """
+    if estimate.memory is not None:
+        return estimate
+    utility, _, bellman = Program.of(model, estimate.space, estimate.sample, None, estimate.law)
+    if utility.names != estimate.names or not np.allclose(
+        bellman.solve(utility.values(estimate.iterate)).probabilities,
+        np.exp(estimate.log_probabilities),
+        atol=1e-7,
+    ):
+        raise ValueError(
+            "This result was saved by a release that misread one of its formulas, so its "
+            "estimates are not those of the model as written. Fit the model again."
+        )
+    return replace(estimate, parameters=utility.parameters, memory=utility.memory)

@@ -1,0 +1,269 @@
+"""The Result of a fit."""
+
+import contextlib
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from repad._checks import check_finite, check_integer, shortlist
+from repad._errors import ConvergenceError, IdentificationWarning
+from repad._estimators.estimate import NOT_IDENTIFIED, Estimate
+from repad._model.specification import Specification, Transitions
+from repad._partition.partition import Partition
+from repad._pickles import VERSION, State, is_first_version, result_from_v1
+from repad._report.summary import (
+    Report,
+    Setting,
+    Summary,
+    check_alpha,
+    coefficients,
+    column_table,
+    summarize,
+)
+from repad._report.text import TextTable
+from repad._results.bootstrap import Bootstrap
+from repad._results.counterfactual import Counterfactual
+from repad._results.experiment import Experiment, Inputs
+from repad._results.kept import Kept, with_identities
+from repad._results.predictions import Predictions
+from repad._results.scenario import Change, Scenario
+from repad._results.stability import Stability
+from repad._utility.parameters import Parameter
+from repad._utility.terms import Term
+
+
+class Result(Predictions):
+    """The estimates of a model, and what can be done with them. `Model.fit` returns one."""
+
+    __module__ = "repad"  # pickles name the class by its public path
+
+    def __init__(self, estimate: Estimate, model: Specification, inputs: Inputs) -> None:
+        self._estimate, self._partition = estimate, inputs.labelling.partition
+        self._setting = Setting.of(model, *inputs)
+        self._kept_model = Kept("model", model)
+        self._kept_inputs = Kept("panel", inputs.to_state())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum. If not, there are no estimates."""
+        return self._estimate.converged
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates. NaN stands for a parameter that is not identified."""
+        return self._series(self._estimate.params, "estimate")
+
+    @property
+    def terms(self) -> pd.Series:
+        """What each parameter multiplies: its column, its level, and its partition's rule."""
+        return pd.Series(self._report().terms(), self._estimate.names, object, "term")
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """NaN for a parameter that is fixed, at a bound or not identified."""
+        return self._series(np.sqrt(self._estimate.covariance.diagonal()), "std_error")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        names = self._estimate.names
+        return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the choices, under the solved model, whichever method found the estimates."""
+        return self._estimate.log_likelihood
+
+    @property
+    def unidentified(self) -> list[str]:
+        """The parameters that the data cannot determine."""
+        return self._estimate.named(NOT_IDENTIFIED)
+
+    @property
+    def last_iterate(self) -> pd.Series:
+        """Where the search ended, whether or not these are estimates. It can be a `start`."""
+        return self._series(self._estimate.iterate, "last_iterate")
+
+    @property
+    def borrowed_share(self) -> float:
+        """The share of transition rows that `Frequencies` never saw and had to borrow."""
+        return self._estimate.borrowed_share
+
+    @property
+    def model(self) -> Any:
+        """The Model that was fitted."""
+        return self._kept_model.get()
+
+    @property
+    def partition(self) -> Partition | None:
+        """The partition of q, or None if the fit was given an array of labels."""
+        return self._partition
+
+    @property
+    def estimator(self) -> Any:
+        """The fitted estimator that made the partition, or None."""
+        return self._inputs.labelling.estimator
+
+    @property
+    def _inputs(self) -> Inputs:
+        return Inputs.from_state(self._kept_inputs.get())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The `lower` and `upper` ends of normal intervals of level 1 - alpha."""
+        return self.to_frame(alpha)[["lower", "upper"]]
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A report, as text that also displays as a table in a notebook."""
+        return summarize(self._report(), alpha)
+
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row a parameter: estimate, std_error, z, p_value, lower, upper and status."""
+        return coefficients(self._estimate, alpha)
+
+    def to_latex(self, digits: int = 4) -> str:
+        """A LaTeX tabular, with errors in parentheses under the estimates."""
+        return self._table(digits).latex()
+
+    def to_html(self, digits: int = 4) -> str:
+        """The table of `to_latex`, as HTML."""
+        return self._table(digits).html()
+
+    def bootstrap(
+        self,
+        n_draws: int = 200,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        *,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Resample agents (or markets), and redo all that was learned on each draw.
+
+        That is the transitions, the parameters, and the partition if an estimator made it. The
+        draws depend on `random_state` alone, not on `n_jobs` or on joblib's backend.
+        """
+        bootstrap = Bootstrap(self._experiment(None), n_draws, random_state, n_jobs, progress)
+        for message in bootstrap._caveats():
+            warnings.warn(message, IdentificationWarning, stacklevel=2)
+        return bootstrap
+
+    def stability(
+        self,
+        n_draws: int = 10,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        *,
+        fraction: float = 0.8,
+        progress: bool = True,
+    ) -> Stability:
+        """Redo the fit on a `fraction` of the agents, and compare partitions and estimates."""
+        if not 0 < check_finite("fraction", fraction) < 1:
+            raise ValueError(f"fraction must lie between 0 and 1, not {fraction!r}.")
+        return Stability(self._experiment(fraction), n_draws, random_state, n_jobs, progress)
+
+    def counterfactual(
+        self,
+        *,
+        params: Mapping[str, Change] | None = None,
+        utility: Mapping[Any, Any] | None = None,
+        transitions: Transitions | None = None,
+        discount: float | None = None,
+        available: Mapping[Any, Term] | None = None,
+        bootstrap: Bootstrap | None = None,
+        alpha: float = 0.05,
+        n_periods: int | None = None,
+    ) -> Counterfactual:
+        """Solve the model again after a change, and compare choice shares and welfare.
+
+        Parameters
+        ----------
+        params
+            ``{name: new value, or function of the estimate}``. ``"f"`` stands for all of ``f[0]``,
+            ``f[1]``, .... A relative change should be a function, so that it follows each draw.
+        utility, available
+            As in `Model`, for the actions that change. A new parameter needs a value in `params`.
+        transitions, discount
+            As in `Model`. What a new `Increments` leaves open stays as it was fitted.
+        bootstrap, alpha
+            A bootstrap of this result, for percentile intervals of level 1 - alpha.
+        n_periods
+            Follow agents from their first state for this many periods, with a row for each. The
+            default is the horizon, or without one the long run.
+        """
+        estimate = with_identities(self._single_agent("changed"), self.model)
+        check_alpha(alpha)
+        scenario = Scenario(
+            self.model,
+            estimate,
+            params,
+            n_periods,
+            utility=utility,
+            available=available,
+            transitions=transitions,
+            discount=discount,
+        )
+        outcomes = scenario.outcomes(estimate)
+        for problem in scenario.problems:
+            warnings.warn(problem, stacklevel=2)
+        if self.unidentified:
+            warnings.warn(
+                f"The data do not identify {shortlist(self.unidentified)}. Whatever depends on "
+                "that in this counterfactual is arbitrary: fix it in the fit to choose a value.",
+                IdentificationWarning,
+                stacklevel=2,
+            )
+        if bootstrap is not None and not isinstance(bootstrap, Bootstrap):
+            raise TypeError("bootstrap must be what this result's bootstrap() returned.")
+        replicates = () if bootstrap is None else bootstrap._replicates(estimate)
+        draws = [scenario.outcomes(*replicate) for replicate in replicates]
+        return Counterfactual(estimate, scenario.times, outcomes, draws, alpha)
+
+    def _experiment(self, fraction: float | None) -> Experiment:
+        original = with_identities(self._solved(), self.model)
+        return Experiment(self.model, self._inputs, original, fraction)
+
+    def _parameters(self) -> list[Parameter]:
+        """An old pickle has their columns only by way of its model, which may not open."""
+        if self._estimate.memory is None:
+            with contextlib.suppress(ValueError, ConvergenceError):
+                self._estimate = with_identities(self._estimate, self.model)
+        return self._estimate.parameters
+
+    def _report(self) -> Report:
+        self._parameters()
+        return Report(self._estimate, self._setting, self._partition)
+
+    def _table(self, digits: int) -> TextTable:
+        return column_table([("Estimate", self._report())], check_integer("digits", digits, 1))
+
+    def _series(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(values, index=self._estimate.names, name=name, dtype=float, copy=True)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __getstate__(self) -> State:
+        return {
+            "version": VERSION,
+            "estimate": self._estimate.to_state(),
+            "setting": self._setting._asdict(),
+            "partition": None if self._partition is None else self._partition.__getstate__(),
+            "model": self._kept_model.save(),
+            "inputs": self._kept_inputs.save(),
+        }
+
+    def __setstate__(self, state: State) -> None:
+        if is_first_version(state, "result"):
+            state = result_from_v1(state)
+        self._estimate = Estimate.from_state(state["estimate"])
+        self._setting = Setting(**state["setting"])
+        self._partition = None
+        if state["partition"] is not None:
+            self._partition = Partition()
+            self._partition.__setstate__(state["partition"])
+        self._kept_model = Kept("model", saved=state["model"])
+        self._kept_inputs = Kept("panel", saved=state["inputs"])

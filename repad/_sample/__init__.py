@@ -1,0 +1,1 @@
+"""The sample: the states of a model, and a labelled panel reduced to counts on them."""

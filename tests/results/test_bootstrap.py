@@ -1,0 +1,145 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+import repad
+from repad._partition.folds import assign_folds, shuffled_groups
+from repad._results.experiment import draw_seeds
+from repad._results.matching import matching_order
+
+
+@pytest.fixture(scope="module")
+def simulation():
+    return repad.datasets.bus(3, n_agents=150, n_irrelevant=2)
+
+
+@pytest.fixture(scope="module")
+def result(simulation):
+    return simulation.model.fit(simulation.panel, partition=repad.RePaD(5, min_observations=500))
+
+
+def panel_of(frame):
+    return repad.Panel(frame, "bus", "month", "replace", "mileage", ["q0", "q1", "q2", "q3"])
+
+
+def test_a_draw_equals_a_fit_on_a_table_resampled_by_hand(simulation, result):
+    data = simulation.data
+    bootstrap = result.bootstrap(3, random_state=4)
+    for draw, seed in enumerate(draw_seeds(np.random.default_rng(4), 3)):
+        buses = np.sort(np.random.default_rng(seed).choice(150, 150))
+        frame = pd.concat(data[data.bus == bus].assign(bus=i) for i, bus in enumerate(buses))
+        refit = simulation.model.fit(panel_of(frame), partition=result.estimator._clone())
+        by_row = refit.params[[f"f[{label}]" for label in refit.partition.apply(data)]]
+        averages = by_row.groupby(result.partition.apply(data)).mean()
+        expected = [refit.params["c_m"], *averages]
+        np.testing.assert_allclose(bootstrap.draws.loc[draw], expected, rtol=1e-5)
+
+
+def test_errors_agree_with_analytic_ones_when_nothing_else_is_learned(simulation):
+    steps = repad.Increments(reset={1: 0}, probabilities={1: 1.0})
+    model = repad.Model({0: {"c_m": "mileage"}, 1: {"f": 1}}, discount=0.9, transitions=steps)
+    result = model.fit(repad.datasets.bus(11, n_agents=200, n_periods=40).panel, cov="cluster")
+    bootstrap = result.bootstrap(200)
+    # A standard deviation from 200 draws is off by 5% of itself; allow four times that.
+    np.testing.assert_allclose(bootstrap.std_errors, result.std_errors, rtol=0.2)
+    interval = bootstrap.conf_int()
+    assert ((bootstrap.draws < interval.lower).sum() == 5).all()
+    assert ((bootstrap.draws > interval.upper).sum() == 5).all()
+
+
+def test_copies_of_an_agent_stay_in_one_fold(result):
+    experiment = result._experiment(None)
+    panel, rows = experiment._resample(0)
+    folds = assign_folds(shuffled_groups(panel._coded, np.random.default_rng(0)), 3)
+    original = result._inputs.panel._coded.agent[rows]
+    assert panel.n_agents == 150 > len(set(original))
+    assert (pd.Series(folds).groupby(original).nunique() == 1).all()
+
+
+def test_draws_of_a_game_go_by_market():
+    frame = repad.datasets.bus(3, n_agents=20, n_periods=30).data
+    frame["depot"] = frame.bus // 2
+    panel = repad.Panel(frame, "bus", "month", "replace", "mileage", market="depot")
+    result = repad.Model({0: {"c": "mileage"}, 1: {"f": 1}}, discount=0.9).fit(panel)
+    _, rows = result._experiment(None)._resample(1)
+    copies = np.bincount(frame.bus.to_numpy()[rows], minlength=20).reshape(10, 2)
+    assert (copies[:, 0] == copies[:, 1]).all() and len(set(copies[:, 0])) > 1
+
+
+def test_failed_draws_are_counted_and_shown():
+    # One bus alone shows what follows a replacement; without it the transitions are unknown.
+    frame = pd.DataFrame({"bus": np.repeat(range(6), 4), "t": np.tile(range(4), 6)})
+    frame["replace"] = ((frame.t == 3) & (frame.bus > 2)) | ((frame.t == 1) & (frame.bus == 0))
+    panel = repad.Panel(frame, "bus", "t", "replace")
+    result = repad.Model({False: {}, True: {"f": 1}}, discount=0.5).fit(panel)
+    with pytest.warns(repad.ConvergenceWarning, match="of 30 draws failed"):
+        bootstrap = result.bootstrap(30)
+    assert 0 < bootstrap.n_failed == len(bootstrap.failures) < 30
+    assert bootstrap.draws.loc[bootstrap.failures.index].isna().all(axis=None)
+    assert "never followed" in bootstrap.failures.iloc[0]
+    assert f"{bootstrap.n_failed} failed" in repr(bootstrap)
+
+
+def test_a_counterfactual_takes_intervals_from_a_pickled_bootstrap(simulation, result):
+    bootstrap = pickle.loads(pickle.dumps(result.bootstrap(20)))
+    cheaper = {"f": lambda f: 0.8 * f}
+    shares = result.counterfactual(params=cheaper, bootstrap=bootstrap).shares.loc["all"]
+    assert (shares.lower < shares.change).all() and (shares.change < shares.upper).all()
+    assert shares.lower[1] > 0
+    other = simulation.model.fit(simulation.panel)
+    with pytest.raises(ValueError, match="another result"):
+        other.counterfactual(params=cheaper, bootstrap=bootstrap)
+
+
+def test_a_fixed_parameter_follows_its_rows(simulation):
+    """Draws number their partitions in any order, yet f[0] stays the one that is fixed."""
+    tree = repad.RePaD(4, criterion="predictive")
+    result = simulation.model.fit(simulation.panel, partition=tree, fixed={"f[1]": -5.5})
+    np.testing.assert_allclose(result.bootstrap(8).draws["f[1]"], -5.5)
+
+
+def test_stability_compares_partitions_on_all_rows(simulation, result):
+    stability = result.stability(4)
+    labels = result.partition.apply(simulation.data)
+    for draw, seed in enumerate(draw_seeds(np.random.default_rng(0), 4)):
+        buses = np.random.default_rng(seed).choice(150, 120, replace=False)
+        panel = panel_of(simulation.data[simulation.data.bus.isin(buses)])
+        refit = simulation.model.fit(panel, partition=result.estimator._clone())
+        expected = adjusted_rand_score(labels, refit.partition.apply(simulation.data))
+        assert stability.partitions.ari[draw] == pytest.approx(expected)
+        assert stability.draws.c_m[draw] == pytest.approx(refit.params["c_m"], rel=1e-5)
+    assert "adjusted Rand index" in repr(stability)
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda result: result.bootstrap(1), "n_draws"),
+        (lambda result: result.bootstrap(n_jobs=0), "n_jobs"),
+        (lambda result: result.bootstrap(random_state="seed"), "random_state"),
+        (lambda result: result.stability(fraction=1), "fraction"),
+    ],
+)
+def test_bad_arguments(result, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(result)
+
+
+def test_a_named_label_chooses_first():
+    """A draw joined the original 0 and 1. The larger would otherwise take the joined leaf."""
+    overlap = np.array([[0.0, 0, 40], [740, 1180, 0], [0, 0, 2040]])
+    assert matching_order(overlap).tolist() == [0, 1, 2]
+    assert matching_order(overlap, named=[0]).tolist() == [1, 0, 2]
+    assert matching_order(overlap[1:], named=[1]).tolist() == [1, 0]
+
+
+def test_a_result_keeps_the_estimator_as_it_was(simulation):
+    tree = repad.RePaD(4).fit(simulation.panel)
+    result = simulation.model.fit(simulation.panel, tree)
+    before = result.bootstrap(2).draws
+    tree.set_params(max_partitions=1).fit(simulation.panel)
+    assert result.estimator.partition_ == result.partition
+    pd.testing.assert_frame_equal(result.bootstrap(2).draws, before)
