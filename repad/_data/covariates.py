@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from repad._data.columns import LARGEST_EXACT_INTEGER
 from repad._data.table import describe_rows, factorize
 
 Level = str | bool | int | float
 
-_LARGEST_EXACT_INTEGER = 2**53
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
@@ -46,6 +46,8 @@ def read_covariate(column: pd.Series) -> Covariate:
     content = pd.api.types.infer_dtype(column, skipna=True)
     if content in ("string", "boolean", "categorical"):
         return read_levels(column)
+    if content == "integer":
+        _integer_bounds(column.dropna(), column)
     if content in _NUMERIC_OBJECTS:
         return _read_numbers(pd.to_numeric(column.astype(object)))
     if content.startswith("mixed"):
@@ -97,7 +99,7 @@ def _read_numbers(column: pd.Series) -> Numbers:
 
 def _integer_bounds(values: Any, column: pd.Series) -> tuple[int, int]:
     low, high = (int(values.min()), int(values.max())) if len(values) else (0, 0)
-    if max(high, -low) > _LARGEST_EXACT_INTEGER:
+    if max(high, -low) > LARGEST_EXACT_INTEGER:
         raise ValueError(
             f"Column {column.name!r} of q holds integers beyond 2**53, which a threshold cannot "
             "tell apart. Subtract an offset, or convert it to strings if it is an identifier."

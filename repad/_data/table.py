@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import suggest
+from repad._data.columns import from_array, from_narwhals, from_pandas, incomparable
 
 
 class Table:
@@ -15,6 +16,8 @@ class Table:
 
     def __init__(self, data: Any) -> None:
         self._data = data
+        self.index = data.index if isinstance(data, pd.DataFrame) else None
+        """The labels of the rows, which only a pandas frame has."""
         if isinstance(data, pd.DataFrame):
             self.names = list(data.columns)
             self.n_rows = len(data)
@@ -31,7 +34,7 @@ class Table:
         return name in self._known
 
     def column(self, name: Hashable) -> pd.Series:
-        """The column called `name`. Use it by position: its index means nothing."""
+        """The column called `name`, alike from every library. Its index means nothing."""
         if name not in self:
             if isinstance(self._data, pd.DataFrame) and name in self._data.index.names:
                 raise ValueError(f"{name!r} is in the index, not a column. Use data.reset_index().")
@@ -40,10 +43,10 @@ class Table:
             values = self._data[name]
             if isinstance(values, pd.DataFrame):
                 raise ValueError(f"The data has several columns called {name!r}. Rename them.")
-            return values
+            return from_pandas(values)
         if isinstance(self._data, Mapping):
-            return _series(self._data[name], name)
-        return _foreign_series(self._data.get_column(name), name)
+            return from_array(self._data[name], name)
+        return from_narwhals(self._data.get_column(name), name)
 
 
 def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
@@ -63,14 +66,13 @@ def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
     try:
         codes, levels = pd.factorize(values, sort=True)
     except TypeError as error:
-        raise ValueError(
-            f"Column {values.name!r} holds values that cannot be compared ({error}). "
-            "Convert it to numbers or strings."
-        ) from None
+        raise incomparable(values, error) from None
     if isinstance(levels, pd.CategoricalIndex):
         ordered, levels = levels.ordered, pd.Index(levels.tolist())
         if ordered and levels.dtype.kind not in "biuf":
             levels = pd.CategoricalIndex(levels, categories=levels, ordered=True)
+    elif levels.dtype.kind in "iub" and hasattr(levels.dtype, "numpy_dtype"):  # none is missing
+        levels = levels.astype(levels.dtype.numpy_dtype)
     if levels.inferred_type == "decimal":
         levels = levels.astype(object).astype(np.float64)
     return codes.astype(np.int32), levels
@@ -95,14 +97,6 @@ def _common_length(data: Mapping[Any, Any]) -> int:
     return next(iter(lengths), 0)
 
 
-def _series(values: Any, name: Hashable) -> pd.Series:
-    if isinstance(values, np.ndarray) and not values.dtype.isnative:
-        values = values.astype(values.dtype.newbyteorder("="))
-    if isinstance(values, np.ndarray) and values.dtype.kind == "S":
-        values = values.astype(str)
-    return pd.Series(values, name=name, copy=False)
-
-
 def _foreign_frame(data: Any) -> Any:
     import narwhals as nw
 
@@ -113,19 +107,3 @@ def _foreign_frame(data: Any) -> Any:
             f"{type(data).__name__}. Collect a lazy frame first; name the columns of an array."
         )
     return frame
-
-
-def _foreign_series(values: Any, name: Hashable) -> pd.Series:
-    import narwhals as nw
-
-    dtype = values.dtype
-    if dtype.is_numeric():
-        return _series(values.to_numpy(), name)
-    if dtype == nw.Datetime and dtype.time_zone is not None:
-        instants = _series(values.dt.convert_time_zone("UTC").to_numpy(), name)
-        return pd.to_datetime(instants, utc=True).dt.tz_convert(dtype.time_zone)
-    if dtype == nw.Enum:
-        return _series(pd.Categorical(values.to_list(), dtype.categories, ordered=True), name)
-    if dtype.is_temporal():
-        return _series(values.to_numpy(), name)
-    return _series(values.to_list(), name)
