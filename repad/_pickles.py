@@ -129,6 +129,7 @@ def panel_from_v1(state: State) -> State:
         "roles": vars(state["_roles"]),
         "rows": rows | nested | {"phase": None},
         "n_dropped": state["_n_dropped"],
+        "index": None,
     }
 
 

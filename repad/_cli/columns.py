@@ -6,7 +6,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from repad._cli.cells import BLANK, MISSING, Cells
-from repad._cli.dates import read_dates, unpack_dates
+from repad._cli.dates import read_dates, read_serials
 from repad._cli.files.source import Source
 from repad._cli.names import fold
 
@@ -41,7 +41,7 @@ def read_times(source: Source, name: str, date_order: str | None) -> pd.Series:
                 raise ValueError(f"{cells.describe(strays[0])}, among numbers. Correct it.")
             return read_dates(cells, date_order)
         column = numbers
-    return unpack_dates(column) if column.dtype.kind in "iuf" else column
+    return read_serials(column) if column.dtype.kind in "iuf" else column
 
 
 def read_state(source: Source, name: str, missing: Collection[str]) -> pd.Series:

@@ -17,7 +17,6 @@ _BY_ORDER = {
 }
 _TIME_OF_DAY = r"[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$"
 _PERIODS_A_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
-_PACKED = {"%Y%m": (1800_01, 2200_12), "%Y%m%d": (1800_01_01, 2200_12_31)}
 _SERIAL_ORIGIN, _SERIALS = "1899-12-30", (10_000, 100_000)  # a spreadsheet's count of days
 
 
@@ -52,25 +51,19 @@ def read_dates(cells: Cells, order: str | None) -> pd.Series:
     return cells.spread(dates + _time_of_day(lower))
 
 
-def unpack_dates(numbers: pd.Series) -> pd.Series:
-    """Dates where the whole column is like 202401, or 20240131, or months as serial numbers.
+def read_serials(numbers: pd.Series) -> pd.Series:
+    """Dates where the whole column is months as a spreadsheet's serial numbers.
 
-    As plain numbers, these would have gaps wherever a year or a long month ends.
+    As plain numbers, these would have gaps wherever a long month ends. Codes such as 202401 stay
+    numbers, for the Panel to read.
     """
-    if numbers.isna().any() or not numbers.between(_SERIALS[0], _PACKED["%Y%m%d"][1]).all():
+    if numbers.isna().any() or not numbers.between(*_SERIALS).all():
         return numbers
     whole = numbers.astype("int64")
     if (whole != numbers).any():
         return numbers
-    for form, limits in _PACKED.items():
-        if whole.between(*limits).all():
-            dates = pd.to_datetime(whole.astype(str), format=form, errors="coerce")
-            return dates if dates.notna().all() else numbers
-    if whole.between(*_SERIALS).all():
-        dates = pd.to_datetime(whole, unit="D", origin=_SERIAL_ORIGIN)
-        if dates.dt.is_month_end.all() or dates.dt.day.nunique() == 1:
-            return dates
-    return numbers
+    dates = pd.to_datetime(whole, unit="D", origin=_SERIAL_ORIGIN)
+    return dates if dates.dt.is_month_end.all() or dates.dt.day.nunique() == 1 else numbers
 
 
 def _count_periods(texts: pd.Series) -> pd.Series:

@@ -1,8 +1,7 @@
-"""From a time column to integer ticks, and to the step between periods."""
+"""How a panel counts time: from times to periods and phases, and back."""
 
-import datetime
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,108 +9,178 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
+from repad._data.calendar_codes import CODES, Ruler
+from repad._data.recognition import Reading, leaves_its_year, read_as_stated, recognise
+from repad._data.steps import Step, count_dates, infer_unit, parse_step, smallest_step
 from repad._data.table import describe_rows
+from repad._data.times import Ticks, read_times
 
-Ticks = NDArray[np.int64]
-
-_DAY = 86_400_000_000
-_MICROSECONDS = {
-    "week": 7 * _DAY,
-    "day": _DAY,
-    "hour": 3_600_000_000,
-    "minute": 60_000_000,
-    "second": 1_000_000,
-    "microsecond": 1,
-}
-_MONTHS = {"year": 12, "quarter": 3, "month": 1}
-_ALIASES = {
-    **dict.fromkeys(("y", "a", "ys", "ye"), "year"),
-    **dict.fromkeys(("q", "qs", "qe"), "quarter"),
-    **dict.fromkeys(("m", "ms", "me"), "month"),
-    "w": "week",
-    "d": "day",
-    "b": "business day",
-    "h": "hour",
-    "min": "minute",
-    "s": "second",
-}
-_SHORTEST_MONTH = 25 * _DAY  # between the last trading days of two months, with holidays
+Moments = tuple[Ticks, Ticks | int]
+"""Periods, and the phases within them."""
 
 
 @dataclass(frozen=True)
 class Clock:
-    """How a panel counts time."""
+    """How a panel counts time.
+
+    Times become ticks, in which all steps are equally long: an integer is its own tick, and dates,
+    periods and calendar codes are counted in their unit. Period 0 starts at the earliest tick.
+    """
 
     step: int | str
     origin: int | None
-    """The earliest time, where that is an integer."""
+    """The time at the start of period 0, where times are integers."""
     first: int
     """The earliest period, in steps from a zero that all panels with this step share."""
-
-    def later(self, n_periods: int) -> "Clock":
-        """The clock of a panel that starts this many periods later."""
-        if self.origin is None or isinstance(self.step, str):
-            return Clock(self.step, None, self.first + n_periods)
-        return Clock(self.step, self.origin + n_periods * self.step, self.first + n_periods)
+    offset: int | None = None
+    """The ticks from step `first` to the start of period 0. None if `origin` says it, or if it
+    was not saved."""
+    grain: int = 1
+    """Ticks in one block of this many count alike, as the months of a stated year do."""
+    shift: int = 0
+    """The tick of a block at which the phase is 0: the 15th, if all rows are on a 15th."""
+    code: str | None = None
+    """The calendar code of integer times, as a key of `CODES`."""
+    from_end: bool = False
+    """Whether that code's days are counted back from the end of their month."""
+    undecided: bool = False
+    """Whether integer times fit a calendar code, but were too few to tell."""
 
     def values(self, period: Ticks, phase: Ticks | int = 0) -> Ticks:
         """The number that a model sees for each moment: its time, or for dates its period."""
-        if self.origin is None or isinstance(self.step, str):
+        if self.origin is None:
             return period
-        return self.origin + self.step * period + phase
+        ticks = self.ticks(period, phase)
+        return ticks if self.code is None else self._ruler.write(ticks)
 
-    def place(self, column: pd.Series) -> tuple[Ticks, Ticks | int]:
-        """The period and the phase of each time in a column, by this clock."""
+    def place(self, column: pd.Series) -> Moments:
+        """The period and the phase of each time in a column, by this clock.
+
+        On a clock of dates an integer is a period, and the phase is 0: a model does not see it.
+        """
+        if (missing := np.asarray(column.isna())).any():
+            raise ValueError(
+                f"Column {column.name!r} is missing in {describe_rows(missing)}. Fill it in, or "
+                "remove those rows."
+            )
+        if not len(column):
+            return np.zeros(0, dtype=np.int64), 0
         ticks, column = read_times(column)
-        stated = self.step
-        if column.dtype.kind != "M":
-            stated = int(str(self.step).split()[0])
-        rows = np.arange(len(ticks))
-        ticks, size, own = measure(column, ticks, rows, rows[1:] < 0, stated)
-        return self.convert(own, *np.divmod(ticks - ticks.min(), size))
+        if column.dtype.kind == "M":
+            if self.origin is not None or self._unit.startswith("period"):
+                raise self._mismatch("dates")
+            ticks = count_dates(pd.DatetimeIndex(column), self._unit)
+        elif not isinstance(column.dtype, pd.PeriodDtype):
+            return self._place_integers(ticks)
+        elif self._unit != str(column.dtype):
+            raise self._mismatch(f"times of the type {column.dtype}")
+        return self._split(ticks)[0], 0
 
-    def convert(
-        self, other: "Clock", period: Ticks, phase: Ticks | int
-    ) -> tuple[Ticks, Ticks | int]:
-        """The period and the phase, by this clock, of moments that `other` counted."""
-        if self.origin is not None and other.origin is not None:
-            return np.divmod(other.values(period, phase) - self.origin, int(self.step))
-        if other.step != self.step:
+    def convert(self, other: "Clock", period: Ticks, phase: Ticks | int | None) -> Moments:
+        """The period and the phase, as `place` gives them, of moments that `other` counted."""
+        phase = 0 if phase is None else phase
+        if other.origin is not None:
+            return self._place_integers(other.values(period, phase))
+        if self.origin is None and other.step == self.step and None in (self.offset, other.offset):
+            return period + other.first - self.first, 0
+        if self.origin is None and other.offset is not None:
+            ticks = other.ticks(period, phase)
+            if other._unit == self._unit:
+                return self._split(ticks)[0], 0
+            if other._unit == "day" and self._unit in ("month", "business day"):
+                dates = pd.DatetimeIndex(ticks.astype("datetime64[D]").astype("datetime64[us]"))
+                return self._split(count_dates(dates, self._unit))[0], 0
+        raise self._mismatch(f"the time step {other.step}")
+
+    def ticks(self, period: Ticks, phase: Ticks | int) -> Ticks:
+        """The tick of each moment."""
+        return self._start + self.shift + self._size * period + phase
+
+    def started(self, ticks: Ticks) -> "Clock":
+        """This way of counting, with period 0 at the earliest of these ticks."""
+        start = int(ticks.min()) // self.grain * self.grain
+        first, offset = divmod(start, self._size)
+        if self.origin is not None and self.code is None:
+            return replace(self, origin=start, first=first)
+        shift = 0 if self.grain == 1 else int((ticks % self.grain).min())
+        origin = None if self.code is None else int(self._ruler.write(np.array([start + shift]))[0])
+        return replace(self, origin=origin, first=first, offset=offset, shift=shift)
+
+    def restarted(self, period: Ticks, phase: Ticks | None) -> tuple["Clock", Ticks, Ticks | None]:
+        """The clock that starts at the earliest of these moments, and the moments by it."""
+        if self.origin is None and self.offset is None:
+            skipped = int(period.min())
+            return replace(self, first=self.first + skipped), period - skipped, phase
+        ticks = self.ticks(period, 0 if phase is None else phase)
+        clock = self.started(ticks)
+        return clock, *clock.moments(ticks)
+
+    def moments(self, ticks: Ticks) -> tuple[Ticks, Ticks | None]:
+        """The period of each tick, and the phases unless they are all 0."""
+        period, phase = self._split(ticks)
+        return period, phase if isinstance(phase, np.ndarray) and phase.any() else None
+
+    @property
+    def _unit(self) -> str:
+        """What the ticks of dates, periods or a code are counted in."""
+        _, is_period, dtype = str(self.step).partition(" x ")
+        if is_period or isinstance(self.step, int):
+            return dtype
+        return parse_step(self.step).unit
+
+    @property
+    def _ruler(self) -> Ruler:
+        return Ruler(CODES[str(self.code)], self._unit, self.from_end)
+
+    @property
+    def _size(self) -> int:
+        """The ticks in a step."""
+        if not isinstance(self.step, str):
+            return self.step
+        if " x " in self.step:
+            return int(self.step.split()[0])
+        step = parse_step(self.step)
+        return step.length if self.code is None else self._ruler.size(step)
+
+    @property
+    def _start(self) -> int:
+        if self.origin is not None and self.code is None:
+            return self.origin
+        return self.first * self._size + (self.offset or 0)
+
+    def _split(self, ticks: Ticks) -> Moments:
+        elapsed, size = ticks - self._start, self._size
+        if size == 1:
+            return elapsed, 0
+        period = elapsed // size
+        return period, elapsed - period * size - self.shift
+
+    def _place_integers(self, times: Ticks) -> Moments:
+        if self.origin is None:
+            return times, 0
+        if self.code is None:
+            if self.undecided and leaves_its_year(self.origin, times):
+                raise ValueError(
+                    f"These times look like calendar codes, but those of the fitted panel, from "
+                    f"{self.origin}, were too few to show it and count as plain numbers. Fit again "
+                    'with a time_step such as "month", or with an integer for plain numbers.'
+                )
+            return self._split(times)
+        ruler = self._ruler
+        if not (valid := ruler.holds(times)).all():
+            fix = ' For ISO weeks, fit with time_step="ISO week".' * (ruler.code.part == "ww")
             raise ValueError(
-                f"These rows have the time step {other.step}, but the model was fitted with "
-                f"{self.step}. Give them the same kind of time, and time_step."
+                f"The model was fitted on {ruler.code} times with the step {self.step}, but the "
+                f"time {times[~valid][0]} is not one. Write these times in the same way.{fix}"
             )
-        return period + other.first - self.first, 0
+        return self._split(ruler.count(times))
 
-
-def read_times(column: pd.Series) -> tuple[Ticks, pd.Series]:
-    """Integers that sort as the times do, and the column as integers, dates or periods."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = pd.Series(column.tolist(), name=column.name)
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return column.array.asi8, column
-    content = pd.api.types.infer_dtype(column)
-    if content in ("date", "datetime", "datetime64"):
-        # pandas 2 would read plain dates as nanoseconds, which reach back only to 1677.
-        values = np.array(column.tolist(), dtype="datetime64[us]") if content == "date" else column
-        dates = pd.DatetimeIndex(values).as_unit("us")
-        return dates.asi8, pd.Series(dates, name=column.name)
-    if content not in ("integer", "floating", "mixed-integer-float"):
-        raise ValueError(
-            f"The time column {column.name!r} holds {content} values, such as {column.iloc[0]!r}. "
-            "Convert it to integers, dates (pandas.to_datetime) or periods."
+    def _mismatch(self, found: str) -> ValueError:
+        fitted = "the time step" if self.origin is None else "integer times with the step"
+        return ValueError(
+            f"These rows have {found}, but the model was fitted with {fitted} {self.step}. Give "
+            "them the same kind of time, and time_step."
         )
-    numbers = np.asarray(column if column.dtype.kind in "iuf" else pd.to_numeric(column))
-    if numbers.dtype.kind == "f":
-        fractional = ~np.isfinite(numbers) | (numbers != np.floor(numbers))
-        if fractional.any():
-            raise ValueError(
-                f"The time column {column.name!r} is not a whole number in "
-                f"{describe_rows(fractional)}. Number the periods with integers, or use dates."
-            )
-    if max(int(numbers.max()), -int(numbers.min())) >= 2**62:
-        raise ValueError(f"The time column {column.name!r} is beyond 2**62. Subtract an offset.")
-    return numbers.astype(np.int64, copy=False), column
 
 
 def measure(
@@ -127,90 +196,41 @@ def measure(
     i + 1 belong to one agent.
     """
     if times.dtype.kind == "M":
-        return _measure_dates(pd.DatetimeIndex(times)[order], same_agent, time_step)
-    if time_step is None:
-        step = _smallest(ticks, same_agent)
+        ticks, clock = _measure_dates(pd.DatetimeIndex(times)[order], same_agent, time_step)
+    elif isinstance(times.dtype, pd.PeriodDtype):
+        clock = Clock(f"{_integer_step(ticks, same_agent, time_step)} x {times.dtype}", None, 0)
+    elif time_step is None:
+        verdict = recognise(ticks, same_agent)
+        if verdict.reading is None:
+            clock = Clock(smallest_step(ticks, same_agent), 0, 0, undecided=verdict.undecided)
+        else:
+            ticks, clock = _measure_codes(ticks, verdict.reading)
+    elif isinstance(time_step, Number) and not isinstance(time_step, np.timedelta64):
+        clock = Clock(_integer_step(ticks, same_agent, time_step), 0, 0)
     else:
-        step = check_integer("time_step", time_step, 1)
-    start = int(ticks.min())
-    if isinstance(times.dtype, pd.PeriodDtype):
-        return ticks, step, Clock(f"{step} x {times.dtype}", None, start // step)
-    return ticks, step, Clock(step, start, start // step)
+        reading = read_as_stated(ticks, same_agent, times.name, time_step)
+        ticks, clock = _measure_codes(ticks, reading)
+    return ticks, clock._size, clock.started(ticks)
 
 
-def _smallest(ticks: Ticks, same_agent: NDArray[np.bool_]) -> int:
-    return int(np.diff(ticks)[same_agent].min()) if same_agent.any() else 1
+def _integer_step(ticks: Ticks, same_agent: NDArray[np.bool_], time_step: Any) -> int:
+    if time_step is None:
+        return smallest_step(ticks, same_agent)
+    return check_integer("time_step", time_step, 1)
+
+
+def _measure_codes(values: Ticks, reading: Reading) -> tuple[Ticks, Clock]:
+    ruler, step, _ = reading
+    return ruler.count(values), Clock(
+        str(step), 0, 0, grain=ruler.grain(step), code=ruler.code.key, from_end=ruler.from_end
+    )
 
 
 def _measure_dates(
     dates: pd.DatetimeIndex, same_agent: NDArray[np.bool_], time_step: Any
-) -> tuple[Ticks, int, Clock]:
-    wall = dates.tz_localize(None)
-    if time_step is None:
-        unit, step = _infer_unit(wall, same_agent), None
-    else:
-        unit, step = _parse_step(time_step)
-    if unit == "month":
-        ticks, sizes = _count(wall, "M"), _MONTHS
-    elif unit == "day":
-        ticks, sizes = _count(wall, "D"), {"week": 7, "day": 1}
-    elif unit == "business day":
-        days = wall.to_numpy().astype("datetime64[D]")
-        ticks, sizes = np.busday_count("1970-01-01", days), {unit: 1}
-    else:
-        ticks, sizes = dates.asi8, _MICROSECONDS
-    if step is None:
-        step = _smallest(ticks, same_agent)
-    elif unit == "month" and 12 % step == 0:
-        # A stated quarter or year is the calendar's, wherever in it the date falls.
-        ticks = ticks - ticks % step
-    name, size = next((name, size) for name, size in sizes.items() if step % size == 0)
-    count = step // size
-    return ticks, step, Clock(f"{count} {name}{'s' * (count != 1)}", None, int(ticks.min()) // step)
-
-
-def _count(wall: pd.DatetimeIndex, unit: str) -> Ticks:
-    return wall.to_numpy().astype(f"datetime64[{unit}]").astype(np.int64)
-
-
-def _infer_unit(wall: pd.DatetimeIndex, same_agent: NDArray[np.bool_]) -> str:
-    """The coarsest calendar unit in which every agent's rows are distinct."""
-    elapsed = np.diff(wall.asi8)[same_agent]
-    if not len(elapsed):
-        return "day"
-    if elapsed.min() < _DAY * 3 // 4 or not np.diff(_count(wall, "D"))[same_agent].all():
-        return "microsecond"
-    if elapsed.min() < _SHORTEST_MONTH or not np.diff(_count(wall, "M"))[same_agent].all():
-        return "day"
-    same_day = (np.diff(wall.day) == 0) | (wall.is_month_end[1:] & wall.is_month_end[:-1])
-    evenly_spaced = not (elapsed % elapsed.min()).any()
-    return "day" if evenly_spaced and not same_day[same_agent].all() else "month"
-
-
-def _parse_step(time_step: Any) -> tuple[str, int]:
-    """A step for dates, as a unit and a count of it."""
-    count, name = 0, ""
-    if isinstance(time_step, datetime.timedelta | np.timedelta64):
-        count, name = pd.Timedelta(time_step) // pd.Timedelta(microseconds=1), "microsecond"
-    elif (
-        isinstance(time_step, pd.offsets.BaseOffset)
-        and len(time_step.kwds) == 1
-        and (type(time_step) is pd.DateOffset)
-    ):
-        ((name, count),) = time_step.kwds.items()
-    elif isinstance(time_step, str | pd.offsets.BaseOffset):
-        text = time_step if isinstance(time_step, str) else time_step.freqstr
-        if match := re.fullmatch(r"\s*(\d*)\s*([a-z ]+?)(-\w+)?\s*", text.lower()):
-            count, name = int(match[1] or 1), match[2]
-    name = _ALIASES.get(name, name.removesuffix("s"))
-    if count > 0 and name in _MONTHS:
-        return "month", count * _MONTHS[name]
-    if count > 0 and name in _MICROSECONDS:
-        length = count * _MICROSECONDS[name]
-        return ("microsecond", length) if length % _DAY else ("day", length // _DAY)
-    if count > 0 and name == "business day":
-        return name, count
-    raise ValueError(
-        f"time_step={time_step!r} is not a step for dates. Use a positive timedelta, or text "
-        "such as '1 month', '2 weeks', 'quarter' or 'business day'."
-    )
+) -> tuple[Ticks, Clock]:
+    stated = None if time_step is None else parse_step(time_step)
+    unit = infer_unit(dates, same_agent) if stated is None else stated.unit
+    ticks = count_dates(dates, unit)
+    step = stated or Step(unit, smallest_step(ticks, same_agent))
+    return ticks, Clock(str(step), None, 0, grain=step.grain)

@@ -28,7 +28,8 @@ class Coded:
     """Steps since the earliest time."""
     phase: NDArray[np.int64] | None
     """How long after the start of its period a row's own time comes, as an odd age does in a
-    biennial survey that starts at an even one. None if every row is at the start of its period."""
+    biennial survey that starts at an even one. None if every row is at the start of its period.
+    A model does not see the phases of dates: they only place the rows on another clock."""
     choice: NDArray[np.int32]
     """Index into `actions`."""
     rivals: NDArray[np.int32]
@@ -75,8 +76,8 @@ class Coded:
 
     def restarted(self) -> "Coded":
         """With periods counted from its own earliest row."""
-        skipped = int(self.period.min())
-        return replace(self, period=self.period - skipped, clock=self.clock.later(skipped))
+        clock, period, phase = self.clock.restarted(self.period, self.phase)
+        return replace(self, period=period, phase=phase, clock=clock)
 
     def resample(self, copies: NDArray[np.integer]) -> tuple["Coded", NDArray[np.intp]]:
         """Repeat each agent `copies[its group]` times. Also returns the rows that were taken."""

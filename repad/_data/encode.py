@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._data.clock import measure, read_times
+from repad._data.clock import measure
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.covariates import read_covariate
+from repad._data.gaps import Spacing
+from repad._data.steps import floor_to
 from repad._data.table import Table, describe_rows, factorize
+from repad._data.times import read_times
 from repad._errors import RepadWarning
 
 MAX_ROWS = 2**27  # the sweep packs a cell number and four flags into 32 bits
@@ -72,24 +75,24 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     repeated = same_agent & (instants[1:] == instants[:-1])
     _reject_pair(repeated, order, columns, roles, "repeat", "Keep one row an agent and time.")
     ticks, step, clock = measure(times, instants, order, same_agent, time_step)
-    elapsed = np.diff(ticks)
+    elapsed = np.diff(floor_to(ticks, clock.grain))
     crowded = same_agent & (elapsed < step)
     _reject_pair(crowded, order, columns, roles, "crowd one step of", "Use a shorter time_step.")
     linked = same_agent & (elapsed == step)
-    if time_step is None and 2 * np.count_nonzero(linked) < np.count_nonzero(same_agent):
-        hint = "" if clock.origin is None else " If the times stand for dates, save them as dates."
-        warnings.warn(
-            f"Most of an agent's successive rows are not one step ({clock.step}) apart, so they "
-            f"make no transition. If that is not the step of this panel, pass time_step.{hint}",
-            RepadWarning,
-            stacklevel=3,
-        )
+    period, phase = clock.moments(ticks)
+    if time_step is None:
+        spacing = Spacing(times, order, instants, same_agent, linked, period, clock)
+        if doubt := spacing.problem():
+            warnings.warn(doubt, RepadWarning, stacklevel=3)
 
     group = agent
     if roles.market is not None:
         group = factorize(columns[roles.market])[0][order]
         moved = same_agent & (np.diff(group) != 0)
-        fix = "Give each firm in each market an agent id of its own."
+        fix = (
+            "An agent must stay in one market. To cluster, put an agent who moves in one of them, "
+            "such as the first. In a game, give a player an agent id of its own in each market."
+        )
         _reject_pair(moved, order, columns, roles, "name two markets for", fix)
 
     coded = {name: _read_state(columns[name], order, drop_missing) for name in states}
@@ -100,12 +103,11 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
     rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
-    phase = None if step == 1 or clock.origin is None else (ticks - clock.origin) % step
     rows = Coded(
         agent=agent,
         group=group,
-        period=ticks - clock.first if step == 1 else (ticks - ticks.min()) // step,
-        phase=phase if phase is not None and phase.any() else None,
+        period=period,
+        phase=phase,
         choice=coded[roles.choice][0],
         rivals=rivals,
         x=x,

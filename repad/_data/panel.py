@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_option, shortlist
@@ -26,14 +27,14 @@ class Panel:
         A pandas, polars or pyarrow table, or a dict of arrays, with rows in any order. It is never
         changed. Numeric q columns are not copied, so do not write into them while in use.
     agent, time, choice
-        Column names. Time is an integer, a date or a period.
+        Column names. Time is an integer, a date, a period or a calendar code such as 200112.
     x
         The discrete state variables that the model has a theory for.
     q
         The other state variables: numbers, strings, categoricals or booleans, missing or not.
     time_step
-        The time between periods: an integer, or for dates a timedelta or text such as
-        ``"1 month"``. By default it is the smallest step within an agent.
+        The time between periods: an integer, or for dates and calendar codes a timedelta or text
+        such as ``"1 month"``. By default it is the smallest step within an agent.
     missing
         ``"drop"`` leaves out rows with a missing choice or x. Each leaves a gap.
     rivals
@@ -60,7 +61,9 @@ class Panel:
     ) -> None:
         check_option("missing", missing, ("raise", "drop"))
         self._roles = Roles(agent, time, choice, _names(x), _names(q), _names(rivals), market)
-        self._coded = encode(Table(data), self._roles, time_step, missing == "drop")
+        table = Table(data)
+        self._coded = encode(table, self._roles, time_step, missing == "drop")
+        self._source_index = table.index
         self._n_dropped = self._coded.n_source_rows - len(self._coded)
 
     @property
@@ -98,7 +101,7 @@ class Panel:
 
     @property
     def time_step(self) -> int | str:
-        """An integer for integer time, and otherwise text such as ``"1 month"``."""
+        """An integer for plain integer time, and otherwise text such as ``"1 month"``."""
         return self._coded.clock.step
 
     @property
@@ -110,6 +113,16 @@ class Panel:
     def shape(self) -> tuple[int, int]:
         """Rows and q columns."""
         return self.n_rows, len(self._roles.q)
+
+    @property
+    def _index(self) -> pd.Index:
+        """The label, or else the number, that each row had in the caller's table."""
+        coded, labels = self._coded, self._source_index
+        if labels is None:
+            labels = pd.RangeIndex(coded.n_source_rows)
+        if len(coded) == len(labels) and np.array_equal(coded.source, coded.position):
+            return labels.copy()
+        return labels.take(coded.in_own_order(coded.source))
 
     def __len__(self) -> int:
         return self.n_rows
@@ -143,13 +156,14 @@ class Panel:
             "roles": as_state(self._roles),
             "rows": self._coded.to_state(),
             "n_dropped": self._n_dropped,
+            "index": self._source_index,
         }
 
     def __setstate__(self, state: State) -> None:
         if is_first_version(state, "panel"):
             state = panel_from_v1(state)
         self._roles, self._coded = Roles(**state["roles"]), Coded.from_state(state["rows"])
-        self._n_dropped = state["n_dropped"]
+        self._n_dropped, self._source_index = state["n_dropped"], state["index"]
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         size = (

@@ -80,3 +80,14 @@ def test_serial_numbers_for_months(repad_cli, learn, shoppers, freq, known):
     outcome = repad_cli(learn, "in.csv --output out.csv")
     assert ("560 transitions" in outcome.out) == known
     assert ("save them as dates" in outcome.err) != known
+
+
+def test_quarter_codes_are_read_as_the_library_reads_them(repad_cli, learn, shoppers):
+    period = pd.factorize(shoppers.date, sort=True)[0]
+    shoppers.assign(date=20011 + period // 4 * 10 + period % 4).to_csv("q.csv", index=False)
+    assert "0 gaps, time step 1 quarter" in repad_cli(learn, "q.csv --output 1.csv").out
+    shoppers.assign(date=200101 + period // 4 * 100 + period % 4).to_csv("qq.csv", index=False)
+    outcome = repad_cli(learn, "qq.csv --output 2.csv")
+    assert "120 gaps" in outcome.out and 'pass --time-step "1 quarter"' in outcome.err
+    outcome = repad_cli(learn, "qq.csv --output 3.csv --time-step quarter")
+    assert "560 transitions, 0 gaps" in outcome.out and not outcome.err

@@ -168,7 +168,7 @@ def test_indexing_equals_building_from_those_rows():
         (small(), {"q": ["q0", "q0"]}, "'q0' is listed twice"),
         (small(), {"time_step": 3}, "shorter time_step"),
         (small(), {"missing": "omit"}, "missing must be one of"),
-        (small(m=[0, 0, 1, 0, 0, 0]), {"market": "m"}, "two markets"),
+        (small(m=[0, 0, 1, 0, 0, 0]), {"market": "m"}, "two markets.*To cluster.*In a game"),
         (pd.concat([small(), small().x], axis=1), {}, "several columns called 'x'"),
         ({"id": [1, 2], "t": [1], "d": [1], "x": [1]}, {}, "same number of rows"),
     ],
