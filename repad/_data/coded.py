@@ -54,6 +54,12 @@ class Coded:
     def __len__(self) -> int:
         return len(self.agent)
 
+    def has_cohorts(self) -> bool:
+        """Whether integer times put agents out of step with one another, each keeping its phase."""
+        if self.phase is None or self.clock.origin is None:
+            return False
+        return not np.diff(self.phase)[self.linked[:-1]].any()
+
     def in_own_order(self, values: NDArray[Any]) -> NDArray[Any]:
         """Rearrange one value a sorted row into the order that the user sees."""
         arranged = np.empty_like(values)

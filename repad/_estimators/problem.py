@@ -11,11 +11,10 @@ from repad._laws.frequencies import Frequencies
 from repad._likelihood.objectives import Counts, FullLikelihood
 from repad._model.program import Law, Program
 from repad._model.specification import Specification
+from repad._partition.counts import has_few_phases
 from repad._sample.counts import Sample, read_rows, tabulate
 from repad._sample.states import Indices, StateSpace, describe
 from repad._utility.table import Memory
-
-_FEW_PHASES = 12
 
 
 class Precedent(NamedTuple):
@@ -115,8 +114,10 @@ class Problem:
 
 
 def _phases(model: Specification, panel: Panel) -> tuple[int, ...] | None:
-    """Each phase multiplies the states. So many are pooled, if no term could tell them apart."""
-    if model.horizon is None or panel._coded.phase is None:
+    """Each phase multiplies the states, so many are pooled if no term could tell them apart."""
+    coded = panel._coded
+    if model.horizon is None or coded.phase is None or coded.clock.origin is None:
         return (0,)
-    phases = tuple(np.unique(panel._coded.phase).tolist())
-    return phases if len(phases) <= _FEW_PHASES or model._may_use(panel._roles.time) else None
+    if has_few_phases(coded) or model._may_use(panel._roles.time):
+        return tuple(np.unique(coded.phase).tolist())
+    return None

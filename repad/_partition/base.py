@@ -22,13 +22,12 @@ from repad._partition.partition import Partition
 from repad._partition.selection.paper_score import PaperScore
 from repad._partition.splits import number_leaves
 from repad._partition.tally import LeafRows, Tally
+from repad._pickles import Versioned
 
 Self = TypeVar("Self", bound="PartitionEstimator")
 
-_PICKLE_VERSION = 1
 
-
-class PartitionEstimator(ABC):
+class PartitionEstimator(Versioned, ABC):
     """An estimator that learns a Partition from a Panel."""
 
     finite_horizon: bool
@@ -152,16 +151,14 @@ class PartitionEstimator(ABC):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"version": _PICKLE_VERSION}
+        state = super().__getstate__()
         if "_training" in state:
             # A plain dict, so that a pickle names no private class and holds no rows.
             state["_training"] = vars(self._tally)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("version") > _PICKLE_VERSION:
-            raise ValueError("This estimator was pickled by a newer repad. Upgrade repad.")
-        vars(self).update(state)
+        super().__setstate__(state)
         if "_training" in state:
             self._training = Tally(**state["_training"])
 

@@ -12,12 +12,12 @@ Codes = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
 # A few phases are cohorts, such as odd and even ages. Many would leave each cell almost empty.
-_MOST_PHASES = 12
+MOST_PHASES = 12
 
 
 def has_few_phases(coded: Coded) -> bool:
     """Whether a finite horizon conditions on each row's own time, and not only on its period."""
-    return coded.phase is not None and len(pd.unique(coded.phase)) <= _MOST_PHASES
+    return coded.has_cohorts() and len(pd.unique(coded.phase)) <= MOST_PHASES
 
 
 @dataclass(frozen=True)

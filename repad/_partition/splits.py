@@ -22,13 +22,14 @@ class Threshold:
 
     def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         if isinstance(column, Levels):
-            if not column.levels:
-                return np.full(len(rows), self.missing_left)
-            raise ValueError(
-                f"Column {self.variable!r} was numeric when the partition was learned, but now "
-                f"holds levels such as {column.levels[0]!r}. Convert it to numbers."
-            )
-        values = column.values[rows].astype(np.float64, copy=False)
+            if text := [level for level in column.levels if isinstance(level, str | bool)]:
+                raise ValueError(
+                    f"Column {self.variable!r} was numeric when the partition was learned, but now "
+                    f"holds levels such as {text[0]!r}. Convert it to numbers."
+                )
+            values = np.array([*column.levels, math.nan], dtype=np.float64)[column.codes[rows]]
+        else:
+            values = column.values[rows].astype(np.float64, copy=False)
         return ~(values > self.value) if self.missing_left else values <= self.value
 
     @property

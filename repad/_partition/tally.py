@@ -135,8 +135,7 @@ class OutcomeCounts:
 def outcome_counts(*tallies: Tally) -> tuple[OutcomeCounts, OutcomeCounts]:
     """The choices and the transitions of tallies that use the same codes."""
     # Each panel counts phases from its own start, so only own times can match them across panels.
-    by_phase = any(tally.by_phase for tally in tallies)
-    time = "own_time" if by_phase and all("own_time" in t.choices for t in tallies) else "period"
+    time = "own_time" if all("own_time" in tally.choices for tally in tallies) else "period"
     choices = _stack([tally.choices for tally in tallies], time)
     state = joint_codes(choices["x"], choices["time"])
     outcome = joint_codes(state, choices["choice"])

@@ -149,9 +149,7 @@ class Predictions:
             moments = space.moments(*clock.place(data.column(space.time)))
         else:
             coded = data._coded
-            moment = clock.convert(
-                coded.clock, coded.period, 0 if coded.phase is None else coded.phase
-            )
+            moment = clock.convert(coded.clock, coded.period, coded.phase)
             moments = coded.in_own_order(space.moments(*moment))
         if (moments < 0).any():
             raise ValueError(
@@ -164,5 +162,5 @@ class Predictions:
 
 def _index(data: Any) -> pd.Index | None:
     if isinstance(data, Panel):
-        return getattr(data, "_index", None)
+        return data._index
     return data.index if isinstance(data, pd.DataFrame) else None

@@ -64,7 +64,8 @@ def read_rows(
         )
     period = np.zeros_like(coded.period)
     if space.horizon is not None:
-        period = space.moments(coded.period, coded.phase)
+        # A model sees dates by their period alone.
+        period = space.moments(coded.period, None if coded.clock.origin is None else coded.phase)
     state = space.locate(coded.x_table, len(coded.x_table))[coded.x] + labels
     return period, state, read_actions(coded, actions)
 

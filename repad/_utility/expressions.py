@@ -119,6 +119,9 @@ class _Reader:
                 return ~self._truth(operand)
             case ast.UnaryOp(op, operand):
                 return (-1 if isinstance(op, ast.USub) else 1) * _floats(self.read(operand))
+            case ast.BoolOp(op, [operand, ast.Constant(int(bits))]):  # only x & 1 has a number here
+                join_bits = np.bitwise_and if isinstance(op, ast.And) else np.bitwise_or
+                return join_bits(whole(self.read(operand)), bits)
             case ast.BoolOp(op, operands):
                 join = np.logical_and if isinstance(op, ast.And) else np.logical_or
                 return functools.reduce(join, map(self._truth, operands))

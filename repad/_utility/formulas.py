@@ -148,7 +148,7 @@ def _is_clear(formula: Formula, of_levels: frozenset[Any]) -> bool:
     def is_clear(node: Any, parent: str) -> bool:
         if not hasattr(node, "args"):
             leaf = str(node)
-            return parent == ":" if leaf in numbers else leaf in names or parent in "+-"
+            return parent == ":" if leaf in numbers else leaf in names or parent in "+-:"
         symbol, (left, right) = node.operator.symbol, [set(), *map(leaves, node.args)][-2:]
         if symbol in ("**", "^"):
             is_sum = len(left) > 1 and left <= names.keys() and node.args[0].operator.symbol == "+"
@@ -174,9 +174,9 @@ def _is_clear(formula: Formula, of_levels: frozenset[Any]) -> bool:
 def _advice(text: str, of_levels: frozenset[Any]) -> str:
     """The formula with its arithmetic inside I(), where that can be told from the rest."""
     rewritten = _wrapped(text.replace("^", "**"), of_levels)
-    if rewritten is None:
+    if rewritten is None or not _is_clear(_masked(rewritten), of_levels):
         return "Put arithmetic and comparisons inside I(), as in 'I(x**2 / 100):partition'."
-    no_intercept = " A term has no intercept to remove." * bool(re.search(r"-\s*1$", text))
+    no_intercept = " A term has no intercept to remove." * bool(re.search(r"[\w)]\s*-\s*1$", text))
     return f"Write {rewritten!r}.{no_intercept}"
 
 
@@ -200,7 +200,10 @@ def _wrapped(text: str, of_levels: frozenset[Any]) -> str | None:
         inner = _wrapped(text[1:-1], of_levels)
         return inner and (f"({inner})" if _outer_operators(inner) else inner)
     mixes_levels = any(has_levels(factor, of_levels) for factor in formula.factors)
-    return None if ":" in formula.skeleton or (mixes_levels and not is_test) else f"I({text})"
+    if ":" in formula.skeleton or (mixes_levels and not is_test):
+        return None
+    parse(text)  # refuses what is no expression either
+    return f"I({text})"
 
 
 def _outer_operators(text: str) -> dict[int, str]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
@@ -24,6 +25,8 @@ TOO_LARGE = (
     "States x actions x parameters",
     "Use a coarser x, fewer partitions or fewer parameters.",
 )
+# A name is numbered also where the partition is an operand, as in I(x * partition).
+_NUMBERED = re.compile(rf"(^|[:*+/(])\s*{PARTITION}\s*($|[:*+/),])")
 
 
 def check_term(term: Any, what: str) -> None:
@@ -79,7 +82,8 @@ def _formula(text: str, table: StateTable, what: str) -> tuple[Expansion, bool]:
                 [functools.reduce(_cross, [part.values() for part in b], ones) for b in blocks]
             )
 
-    return Expansion(columns, values), any(factor.is_partition for factor in factors)
+    by_partition = any(factor.is_partition for factor in factors) or bool(_NUMBERED.search(text))
+    return Expansion(columns, values), by_partition
 
 
 def _with_references(listed: list[Product], factors: list[Factor]) -> list[Product]:

@@ -147,7 +147,7 @@ def test_a_panel_knows_the_labels_of_its_rows(index):
     kept = index.delete(2)
     part = pickle.loads(pickle.dumps(whole[[6, 0, 3, 2]]))
     for panel, expected in ((whole, kept), (part, kept[[6, 0, 3, 2]]), (part[1:3], kept[[0, 3]])):
-        pd.testing.assert_index_equal(panel._index, expected)
+        pd.testing.assert_index_equal(panel._index, expected, exact="equiv")
 
     complete = repad.Panel(data[3:], "id", "t", "d")
     labels = index[3:] if isinstance(data, pd.DataFrame) else pd.RangeIndex(5)

@@ -50,4 +50,4 @@ def test_version_1_opens_whole():
 def test_an_estimator_from_a_newer_release_says_so():
     tree = repad.RePaD()
     with pytest.raises(ValueError, match="Upgrade repad"):
-        tree.__setstate__(tree.__getstate__() | {"version": 2})
+        tree.__setstate__(tree.__getstate__() | {"version": 99})
