@@ -1,6 +1,5 @@
 /* The Bellman equation: Newton-Kantorovich if stationary, backward induction under a horizon. */
 #include <float.h>
-#include <string.h>
 
 #include "system.h"
 
@@ -56,29 +55,66 @@ static inline double logit(size_t n_actions, double *v, double *probabilities)
     return top + log_total;
 }
 
-/* Write the policy and the residual of each state at V = high + low.
+/* The choice values of one state, less its own V = high + low, and the size of their terms.
  *
- * Choice values are taken relative to the state's own V, from differences of V. So the level of
- * V, which grows like 1 / (1 - discount) and differs between closed classes, cancels exactly. */
-static residual_size evaluate(const repad_solver *solver, const double *utility,
-                              const double *high, const double *low, double *log_probabilities,
-                              double *probabilities, double *residuals, double *magnitudes)
+ * They come from differences of V. So the level of V, which grows like 1 / (1 - discount) and
+ * differs between closed classes, cancels exactly. */
+static inline void sparse_values(const repad_solver *solver, size_t s, const double *utility,
+                                 const double *high, const double *low, double *values,
+                                 double *magnitudes)
 {
     const int32_t *target = solver->matrix.graph.target;
+    for (size_t a = 0, row = s * solver->n_actions; a < solver->n_actions; a++, row++) {
+        double sum = 0, magnitude = 0, lost = solver->row_leak[row] * high[s];
+        for (size_t e = solver->row_start[row]; e < solver->row_start[row + 1]; e++) {
+            int32_t j = target[e];
+            double term = solver->discounted[e] * ((high[j] - high[s]) + (low[j] - low[s]));
+            sum += term;
+            magnitude += fabs(term);
+        }
+        values[row] = (utility[row] - lost) + sum;
+        magnitudes[a] = magnitude + fabs(lost);
+    }
+}
+
+/* The same for every state of a factored solver, which can only take one level out of V. Writes
+ * the largest distance from it to *range. */
+static repad_status factored_values(repad_solver *solver, const double *utility, const double *high,
+                                    const double *low, double *values, double *relative,
+                                    double *range)
+{
+    for (size_t s = 0; s < solver->n_states; s++) {
+        relative[s] = (high[s] - high[0]) + low[s];
+        *range = fabs(relative[s]) > *range ? fabs(relative[s]) : *range;
+    }
+    TRY(repad_expect(solver, 0, relative, 1, values));
+    for (size_t s = 0, row = 0; s < solver->n_states; s++) {
+        for (size_t a = 0; a < solver->n_actions; a++, row++) {
+            values[row] += (utility[row] - solver->row_leak[row] * high[0]) - relative[s];
+        }
+    }
+    return REPAD_OK;
+}
+
+/* Write the policy and the residual of each state at V = high + low. */
+static repad_status evaluate(repad_solver *solver, const double *utility, const double *high,
+                             const double *low, double *log_probabilities, double *probabilities,
+                             double *residuals, double *magnitudes, residual_size *size)
+{
     size_t n_actions = solver->n_actions;
-    residual_size size = {0, 0};
+    double range = 0;
+    if (is_factored(solver)) {
+        TRY(factored_values(solver, utility, high, low, log_probabilities, residuals, &range));
+    }
+    *size = (residual_size){0, 0};
     for (size_t s = 0; s < solver->n_states; s++) {
         size_t first = s * n_actions;
-        for (size_t a = 0, row = first; a < n_actions; a++, row++) {
-            double sum = 0, magnitude = 0, lost = solver->row_leak[row] * high[s];
-            for (size_t e = solver->row_start[row]; e < solver->row_start[row + 1]; e++) {
-                int32_t j = target[e];
-                double term = solver->discounted[e] * ((high[j] - high[s]) + (low[j] - low[s]));
-                sum += term;
-                magnitude += fabs(term);
+        if (is_factored(solver)) {
+            for (size_t a = 0; a < n_actions; a++) {
+                magnitudes[a] = 2 * range + fabs(solver->row_leak[first + a] * high[0]);
             }
-            log_probabilities[row] = (utility[row] - lost) + sum;
-            magnitudes[a] = magnitude + fabs(lost);
+        } else {
+            sparse_values(solver, s, utility, high, low, log_probabilities, magnitudes);
         }
         residuals[s] = logit(n_actions, log_probabilities + first, probabilities + first);
 
@@ -87,12 +123,25 @@ static residual_size evaluate(const repad_solver *solver, const double *utility,
             scale += probabilities[first + a] * magnitudes[a];
         }
         if (!isfinite(gap + scale)) {
-            return (residual_size){INFINITY, INFINITY};
+            return REPAD_OVERFLOW;
         }
-        size.absolute = gap > size.absolute ? gap : size.absolute;
-        size.relative = gap > size.relative * scale ? gap / scale : size.relative;
+        size->absolute = gap > size->absolute ? gap : size->absolute;
+        size->relative = gap > size->relative * scale ? gap / scale : size->relative;
     }
-    return size;
+    size_t n_rows = solver->n_states * n_actions;
+    size_t n_entries = is_factored(solver) ? 0 : solver->row_start[n_rows];
+    return report_work(&solver->poll, 3 * n_entries + EXP_WORK * n_rows);
+}
+
+/* A Newton step leaves about the square of the residual however exact it is. Where every digit of
+ * it costs products with F, it is solved no further than that, nor than the goal requires. */
+static double step_tolerance(const repad_solver *solver, residual_size size)
+{
+    if (!is_factored(solver)) {
+        return STEP_TOLERANCE;
+    }
+    double useful = fmax(0.01 * size.absolute, 0.01 * TOLERANCE / size.relative);
+    return fmax(STEP_TOLERANCE, fmin(useful, 0.01));
 }
 
 /* Improve the guess in `value`. `work` holds 2 S + A zeros. */
@@ -100,25 +149,24 @@ static repad_status newton(repad_solver *solver, const double *utility, double *
                            double *log_probabilities, double *probabilities, double *residual,
                            int32_t *steps, double *work)
 {
-    size_t n = solver->n_states, n_rows = n * solver->n_actions;
+    size_t n = solver->n_states;
     double *low = work, *step = work + n, *magnitudes = work + 2 * n;
     for (double previous = INFINITY;; ++*steps) {
-        residual_size size = evaluate(solver, utility, value, low, log_probabilities,
-                                      probabilities, step, magnitudes);
+        residual_size size;
+        TRY(evaluate(solver, utility, value, low, log_probabilities, probabilities, step,
+                     magnitudes, &size));
         *residual = size.absolute;
-        if (isinf(size.absolute)) {
-            return REPAD_OVERFLOW;
-        }
-        if (size.relative <= (size.relative > previous / 2 ? STALLED_TOLERANCE : TOLERANCE)) {
+        int has_stalled = size.relative > previous / 2;
+        if (size.relative <= (has_stalled ? STALLED_TOLERANCE : TOLERANCE)) {
             return REPAD_OK;
         }
         if (*steps == MAX_NEWTON_STEPS) {
             return REPAD_NOT_CONVERGED;
         }
         previous = size.relative;
-        TRY(report_work(&solver->poll, 3 * solver->row_start[n_rows] + EXP_WORK * n_rows));
         TRY(repad_system_set(solver, probabilities));
-        TRY(repad_system_solve(solver, 0, STEP_TOLERANCE, step));
+        double tolerance = has_stalled ? STEP_TOLERANCE : step_tolerance(solver, size);
+        TRY(repad_system_solve(solver, 0, tolerance, step));
         for (size_t s = 0; s < n; s++) {
             add_extended(&value[s], &low[s], step[s]);
         }
@@ -128,21 +176,18 @@ static repad_status newton(repad_solver *solver, const double *utility, double *
 static repad_status induct_backward(repad_solver *solver, const double *utility, double *value,
                                     double *log_probabilities, double *probabilities)
 {
-    size_t n = solver->n_states, n_actions = solver->n_actions, n_rows = n * n_actions;
+    size_t n_actions = solver->n_actions;
     for (size_t t = solver->horizon; t-- > 0;) {
-        double *v = log_probabilities + t * n_rows, *p = probabilities + t * n_rows;
-        if (t + 1 < solver->horizon) {
-            TRY(repad_expect(solver, value + (t + 1) * n, 1, v));
-        } else {
-            memset(v, 0, n_rows * sizeof *v);
-        }
+        size_t first = states_before(solver, t), n = states_in(solver, t), n_rows = n * n_actions;
+        double *v = log_probabilities + first * n_actions, *p = probabilities + first * n_actions;
+        TRY(repad_expect(solver, t, value + first + n, 1, v));
         for (size_t row = 0; row < n_rows; row++) {
-            v[row] += utility[t * n_rows + row];
+            v[row] += utility[first * n_actions + row];
         }
         for (size_t s = 0; s < n; s++) {
-            value[t * n + s] = logit(n_actions, v + s * n_actions, p + s * n_actions);
+            value[first + s] = logit(n_actions, v + s * n_actions, p + s * n_actions);
         }
-        if (!all_finite(value + t * n, n)) {
+        if (!all_finite(value + first, n)) {
             return REPAD_OVERFLOW;
         }
         TRY(report_work(&solver->poll, EXP_WORK * n_rows));
@@ -152,7 +197,7 @@ static repad_status induct_backward(repad_solver *solver, const double *utility,
 
 static int is_valid_utility(const repad_solver *solver, const double *utility)
 {
-    for (size_t s = 0; s < count_periods(solver) * solver->n_states; s++) {
+    for (size_t s = 0; s < count_states(solver); s++) {
         int available = 0;
         for (size_t a = 0; a < solver->n_actions; a++, utility++) {
             if (!(*utility < INFINITY)) {

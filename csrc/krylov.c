@@ -11,9 +11,7 @@
 enum { CYCLE_LENGTH = 20, N_KEPT = 12 };
 
 typedef struct {
-    const repad_matrix *matrix;
-    repad_sweeps *sweeps;
-    int transpose;
+    const repad_operator *matrix;
     repad_poll *poll;
     size_t n;
     double *b, *residual, *correction;
@@ -49,26 +47,8 @@ static double *pair(const iteration *it, size_t k)
 
 static repad_status multiply(const iteration *it, const double *x, double *y)
 {
-    const repad_graph *graph = &it->matrix->graph;
-    const double *weight = it->matrix->weight;
-    for (size_t i = 0; i < it->n; i++) {
-        y[i] = it->matrix->leak[i] * x[i];
-    }
-    for (size_t i = 0; i < it->n; i++) {
-        double sum = 0, here = x[i];
-        if (it->transpose) {
-            for (size_t e = graph->start[i]; e < graph->start[i + 1]; e++) {
-                sum += weight[e] * here;
-                y[graph->target[e]] -= weight[e] * here;
-            }
-        } else {
-            for (size_t e = graph->start[i]; e < graph->start[i + 1]; e++) {
-                sum += weight[e] * (here - x[graph->target[e]]);
-            }
-        }
-        y[i] += sum;
-    }
-    return report_pass(it->poll, graph);
+    TRY(it->matrix->multiply(it->matrix->context, x, y));
+    return report_work(it->poll, 2 * CYCLE_LENGTH * it->n);
 }
 
 /* Complete pair k from its direction. It becomes zero if it adds nothing to the earlier ones. */
@@ -98,8 +78,7 @@ static repad_status run_cycle(const iteration *it, size_t n_kept, double target)
     for (size_t k = 0; k < n_kept + CYCLE_LENGTH && size > target; k++) {
         double *direction = pair(it, k), *image = direction + n;
         if (k >= n_kept) {
-            repad_sweeps_apply(it->sweeps, it->matrix, it->transpose, source, direction);
-            TRY(report_pass(it->poll, &it->matrix->graph));
+            TRY(it->matrix->precondition(it->matrix->context, source, direction));
             TRY(complete_pair(it, k));
         }
         double step = dot(n, image, it->residual), previous = size;
@@ -141,15 +120,15 @@ static repad_status cycle_until_solved(const iteration *it, double *x, double to
     return REPAD_NOT_CONVERGED;
 }
 
-repad_status repad_krylov_solve(const repad_matrix *matrix, repad_sweeps *sweeps, int transpose,
-                                double tolerance, int max_cycles, double *x, repad_poll *poll)
+repad_status repad_krylov_solve(const repad_operator *matrix, double tolerance, int max_cycles,
+                                double *x, repad_poll *poll)
 {
-    size_t n = (size_t)matrix->graph.n;
+    size_t n = matrix->n;
     double *y = NEW(double, (4 + 2 * (CYCLE_LENGTH + N_KEPT)) * n);
     if (!y) {
         return REPAD_NO_MEMORY;
     }
-    iteration it = {matrix, sweeps, transpose, poll, n, y + n, y + 2 * n, y + 3 * n, y + 4 * n};
+    iteration it = {matrix, poll, n, y + n, y + 2 * n, y + 3 * n, y + 4 * n};
 
     /* Scaling the right side to one keeps the squares in the norms from overflowing. */
     double scale = DBL_MIN;

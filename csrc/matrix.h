@@ -11,9 +11,6 @@
 
 #include "support.h"
 
-/* Weights below this count as zero, which keeps slow subnormal numbers out of their products. */
-#define NEGLIGIBLE 1e-100
-
 typedef struct {
     int32_t n;
     size_t *start; /* the edges of state i are start[i] .. start[i + 1] - 1 */

@@ -48,6 +48,30 @@ repad_status repad_create(int32_t n_states, int32_t n_actions, const int32_t *co
                           const int32_t *const *indices, const double *const *data,
                           double discount, int32_t horizon, repad_solver **solver);
 
+/* The Kronecker product I(n_outer) x M x I(n_inner), where M is in CSR form and indptr[0] is 0.
+ * It applies M along the middle axis of an array (n_outer, n_columns, n_inner). */
+typedef struct {
+    int32_t n_outer, n_rows, n_columns, n_inner;
+    const int32_t *indptr, *indices;
+    const double *data;
+} repad_factor;
+
+/* Make a solver whose transitions are a product of factors, which it never multiplies out.
+ *
+ * The product of n_factors factors, from left to right, is the matrix with F_a(s, .) in its row
+ * s * A + a. A variable that moves on its own is one small factor. Every row of every M obeys the
+ * rules of repad_create, and the row of a terminal action is empty in some factor.
+ *
+ * A stationary model has one product, and n_states[0] states. Under a horizon period t has
+ * n_states[t] states, which may be none, and `factors` holds the T - 1 products that lead from each
+ * period to the next. Arrays of the shape (T, S, ...) then hold the periods' states end to end. A
+ * matrix with the same pointers as in the period before is stored once.
+ *
+ * A stationary V is exact to about 1e-15 of its range, not to twice the precision of a double. */
+repad_status repad_create_factored(const int32_t *n_states, int32_t n_actions, int32_t n_factors,
+                                   const repad_factor *factors, double discount, int32_t horizon,
+                                   repad_solver **solver);
+
 /* Free a solver. NULL is allowed. */
 void repad_destroy(repad_solver *solver);
 
@@ -67,6 +91,9 @@ void repad_set_interrupt(repad_solver *solver, repad_interrupt interrupt, void *
 repad_status repad_solve(repad_solver *solver, const double *utility, const double *start,
                          double *value, double *log_probabilities, double *probabilities,
                          double *residual, int32_t *newton_steps);
+
+/* From value (T, S), write discount * F_a V_next to expectation (T, S, A). */
+repad_status repad_expectation(repad_solver *solver, const double *value, double *expectation);
 
 /* Value n_flows streams of payoffs under a fixed policy.
  *

@@ -1,8 +1,7 @@
 #include "solver.h"
 
 #include <float.h>
-
-static const double ROW_SUM_EXCESS = 1e-7;
+#include <string.h>
 
 static repad_status count_entries(const repad_solver *solver, const int32_t *const *indptr,
                                   size_t *count)
@@ -87,29 +86,102 @@ static repad_status copy_transitions(repad_solver *solver, const int32_t *const 
     return REPAD_OK;
 }
 
+static repad_status begin(int32_t n_actions, double discount, int32_t horizon, repad_solver **solver)
+{
+    if (n_actions < 1 || horizon < 0 || !(discount >= 0 && discount <= 1)) {
+        return REPAD_INVALID;
+    }
+    *solver = calloc(1, sizeof **solver);
+    if (!*solver) {
+        return REPAD_NO_MEMORY;
+    }
+    (*solver)->n_actions = (size_t)n_actions;
+    (*solver)->horizon = (size_t)horizon;
+    (*solver)->discount = discount;
+    return REPAD_OK;
+}
+
+static repad_status finish(repad_status status, repad_solver **solver)
+{
+    if (status != REPAD_OK) {
+        repad_destroy(*solver);
+        *solver = NULL;
+    }
+    return status;
+}
+
 repad_status repad_create(int32_t n_states, int32_t n_actions, const int32_t *const *indptr,
                           const int32_t *const *indices, const double *const *data,
                           double discount, int32_t horizon, repad_solver **solver)
 {
     *solver = NULL;
-    if (n_states < 1 || n_states == INT32_MAX || n_actions < 1 || horizon < 0 ||
-        !(discount >= 0 && discount <= 1)) {
+    if (n_states < 1 || n_states == INT32_MAX) {
         return REPAD_INVALID;
     }
-    repad_solver *made = calloc(1, sizeof *made);
-    if (!made) {
+    TRY(begin(n_actions, discount, horizon, solver));
+    (*solver)->n_states = (size_t)n_states;
+    return finish(copy_transitions(*solver, indptr, indices, data, discount), solver);
+}
+
+static repad_status find_leaks(repad_solver *solver)
+{
+    size_t n_rows = solver->n_states * solver->n_actions;
+    solver->row_leak = NEW(double, n_rows);
+    solver->policy = NEW(double, n_rows);
+    solver->rows = NEW(double, n_rows);
+    if (!solver->row_leak || !solver->policy || !solver->rows) {
         return REPAD_NO_MEMORY;
     }
-    made->n_states = (size_t)n_states;
-    made->n_actions = (size_t)n_actions;
-    made->horizon = (size_t)horizon;
-    repad_status status = copy_transitions(made, indptr, indices, data, discount);
-    if (status == REPAD_OK) {
-        *solver = made;
-    } else {
-        repad_destroy(made);
+    for (size_t s = 0; s < solver->n_states; s++) {
+        solver->rows[s] = 1;
     }
-    return status;
+    TRY(repad_product_apply(&solver->product, 0, 1, solver->rows, 1, solver->row_leak,
+                            &solver->poll));
+    for (size_t row = 0; row < n_rows; row++) {
+        double deficit = 1 - solver->row_leak[row];
+        deficit = fabs(deficit) <= 64 * DBL_EPSILON ? 0 : deficit;
+        solver->row_leak[row] = (1 - solver->discount) + solver->discount * deficit;
+        if (!(solver->row_leak[row] > 0)) {
+            return REPAD_INVALID;
+        }
+    }
+    return REPAD_OK;
+}
+
+static repad_status copy_factors(repad_solver *solver, const int32_t *n_states, size_t n_factors,
+                                 const repad_factor *factors)
+{
+    size_t n_periods = count_periods(solver), step = solver->horizon ? 1 : 0;
+    solver->period_start = NEW(size_t, n_periods + 1);
+    if (!solver->period_start) {
+        return REPAD_NO_MEMORY;
+    }
+    for (size_t t = 0; t < n_periods; t++) {
+        if (n_states[t] < 0) {
+            return REPAD_INVALID;
+        }
+        size_t n = (size_t)n_states[t];
+        solver->period_start[t + 1] = solver->period_start[t] + n;
+        solver->n_states = n > solver->n_states ? n : solver->n_states;
+    }
+    if (!solver->n_states) {
+        return REPAD_INVALID;
+    }
+    TRY(repad_product_copy(&solver->product, factors, n_periods - step, n_factors, n_states, step,
+                           solver->n_actions, &solver->poll));
+    return solver->horizon ? REPAD_OK : find_leaks(solver);
+}
+
+repad_status repad_create_factored(const int32_t *n_states, int32_t n_actions, int32_t n_factors,
+                                   const repad_factor *factors, double discount, int32_t horizon,
+                                   repad_solver **solver)
+{
+    *solver = NULL;
+    if (n_factors < 1) {
+        return REPAD_INVALID;
+    }
+    TRY(begin(n_actions, discount, horizon, solver));
+    return finish(copy_factors(*solver, n_states, (size_t)n_factors, factors), solver);
 }
 
 void repad_destroy(repad_solver *solver)
@@ -117,6 +189,9 @@ void repad_destroy(repad_solver *solver)
     if (!solver) {
         return;
     }
+    free(solver->period_start);
+    repad_product_free(&solver->product);
+    free(solver->rows);
     free(solver->row_start);
     free(solver->discounted);
     free(solver->row_leak);
@@ -154,8 +229,17 @@ const char *repad_status_message(repad_status status)
     return "unknown status";
 }
 
-repad_status repad_expect(repad_solver *solver, const double *x, size_t n_columns, double *out)
+repad_status repad_expect(repad_solver *solver, size_t t, const double *x, size_t n_columns,
+                          double *out)
 {
+    if (t + 1 == solver->horizon) {
+        memset(out, 0, states_in(solver, t) * solver->n_actions * n_columns * sizeof *out);
+        return REPAD_OK;
+    }
+    if (is_factored(solver)) {
+        return repad_product_apply(&solver->product, t, solver->discount, x, n_columns, out,
+                                   &solver->poll);
+    }
     const int32_t *target = solver->matrix.graph.target;
     for (size_t row = 0; row < solver->n_states * solver->n_actions; row++) {
         size_t first = solver->row_start[row], end = solver->row_start[row + 1];
@@ -171,8 +255,13 @@ repad_status repad_expect(repad_solver *solver, const double *x, size_t n_column
     return REPAD_OK;
 }
 
-repad_status repad_expect_transposed(repad_solver *solver, const double *weights, double *out)
+repad_status repad_expect_transposed(repad_solver *solver, size_t t, const double *weights,
+                                     double *out)
 {
+    if (is_factored(solver)) {
+        return repad_product_add_transposed(&solver->product, t, solver->discount, weights, out,
+                                            &solver->poll);
+    }
     size_t n_rows = solver->n_states * solver->n_actions;
     for (size_t row = 0; row < n_rows; row++) {
         for (size_t e = solver->row_start[row]; e < solver->row_start[row + 1]; e++) {

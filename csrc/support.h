@@ -10,6 +10,12 @@
 /* A zeroed array, or NULL if memory is short. Never NULL merely because it is empty. */
 #define NEW(type, count) ((type *)calloc((size_t)(count) + 1, sizeof(type)))
 
+/* Weights below this count as zero, which keeps slow subnormal numbers out of their products. */
+#define NEGLIGIBLE 1e-100
+
+/* How far a row of probabilities may sum past one. */
+#define ROW_SUM_EXCESS 1e-7
+
 #define TRY(call)                        \
     do {                                 \
         repad_status tried = (call);     \

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "krylov.h"
+#include "operators.h"
 
 /* Narrow factors are the first choice. Chains that fill in mostly mix fast, and then a few Krylov
  * cycles suffice. Those that do neither, such as walks on a plane, are allowed wide factors. */
@@ -49,6 +49,12 @@ repad_status repad_system_set(repad_solver *solver, const double *probabilities)
     if (solver->has_policy && memcmp(solver->policy, probabilities, bytes) == 0) {
         return REPAD_OK;
     }
+    if (is_factored(solver)) {
+        for (size_t row = 0; row < solver->n_states * solver->n_actions; row++) {
+            solver->policy[row] = probabilities[row] < NEGLIGIBLE ? 0 : probabilities[row];
+        }
+        return REPAD_OK;
+    }
     TRY(allow_width(solver, NARROW));
     memcpy(solver->policy, probabilities, bytes);
     assemble(solver, probabilities);
@@ -62,10 +68,9 @@ repad_status repad_system_solve(repad_solver *solver, int transpose, double tole
         return REPAD_OVERFLOW;
     }
     while (!lu->n) {
-        int is_last_try = solver->width == WIDE;
+        int is_last_try = solver->width == WIDE || is_factored(solver);
         repad_status status =
-            repad_krylov_solve(&solver->matrix, &solver->sweeps, transpose, tolerance,
-                               is_last_try ? MAX_CYCLES : FEW_CYCLES, x, &solver->poll);
+            repad_iterate(solver, transpose, tolerance, is_last_try ? MAX_CYCLES : FEW_CYCLES, x);
         if (status != REPAD_NOT_CONVERGED || is_last_try) {
             return status;
         }

@@ -8,7 +8,7 @@ static const double POLICY_SUM_TOLERANCE = 1e-7;
 
 static int is_valid_policy(const repad_solver *solver, const double *probabilities)
 {
-    for (size_t s = 0; s < count_periods(solver) * solver->n_states; s++) {
+    for (size_t s = 0; s < count_states(solver); s++) {
         double sum = 0;
         for (size_t a = 0; a < solver->n_actions; a++, probabilities++) {
             if (*probabilities < 0) {
@@ -40,21 +40,21 @@ static repad_status continue_stationary(repad_solver *solver, const double *prob
             values[s * n_flows + k] = column[s];
         }
     }
-    return repad_expect(solver, values, n_flows, continuation);
+    return repad_expect(solver, 0, values, n_flows, continuation);
 }
 
 static repad_status continue_finite(repad_solver *solver, const double *probabilities,
                                     const double *flow, size_t n_flows, double *continuation,
                                     double *values)
 {
-    size_t n = solver->n_states, n_rows = n * solver->n_actions;
     for (size_t t = solver->horizon; t-- > 0;) {
-        double *ahead = continuation + t * n_rows * n_flows;
-        TRY(repad_expect(solver, values, n_flows, ahead));
-        memcpy(values, flow + t * n * n_flows, n * n_flows * sizeof *values);
+        size_t first = states_before(solver, t), n = states_in(solver, t);
+        double *ahead = continuation + first * solver->n_actions * n_flows;
+        TRY(repad_expect(solver, t, values, n_flows, ahead));
+        memcpy(values, flow + first * n_flows, n * n_flows * sizeof *values);
         for (size_t s = 0, row = 0; s < n; s++) {
             for (size_t a = 0; a < solver->n_actions; a++, row++) {
-                double p = probabilities[t * n_rows + row];
+                double p = probabilities[first * solver->n_actions + row];
                 for (size_t k = 0; k < n_flows; k++) {
                     values[s * n_flows + k] += p * ahead[row * n_flows + k];
                 }
@@ -79,25 +79,36 @@ repad_status repad_continuation(repad_solver *solver, const double *probabilitie
         solver, probabilities, flow, width, continuation, values);
     free(values);
     TRY(status);
-    size_t count = count_periods(solver) * solver->n_states * solver->n_actions * width;
+    size_t count = count_states(solver) * solver->n_actions * width;
     return all_finite(continuation, count) ? REPAD_OK : REPAD_OVERFLOW;
+}
+
+repad_status repad_expectation(repad_solver *solver, const double *value, double *expectation)
+{
+    for (size_t t = 0; t < count_periods(solver); t++) {
+        const double *next = value + (solver->horizon ? states_before(solver, t + 1) : 0);
+        double *out = expectation + states_before(solver, t) * solver->n_actions;
+        TRY(repad_expect(solver, t, next, 1, out));
+    }
+    size_t count = count_states(solver) * solver->n_actions;
+    return all_finite(expectation, count) ? REPAD_OK : REPAD_OVERFLOW;
 }
 
 /* Carry the weights forward in time: each period's adjoint joins them through the policy. */
 static repad_status carry_forward(repad_solver *solver, const double *probabilities,
                                   const double *weights, double *adjoint)
 {
-    size_t n = solver->n_states, n_rows = n * solver->n_actions;
-    double *carried = NEW(double, n_rows);
+    double *carried = NEW(double, solver->n_states * solver->n_actions);
     repad_status status = carried ? REPAD_OK : REPAD_NO_MEMORY;
     for (size_t t = 0; t + 1 < solver->horizon && status == REPAD_OK; t++) {
+        size_t first = states_before(solver, t), n = states_in(solver, t);
         for (size_t s = 0, row = 0; s < n; s++) {
             for (size_t a = 0; a < solver->n_actions; a++, row++) {
-                size_t cell = t * n_rows + row;
-                carried[row] = weights[cell] + probabilities[cell] * adjoint[t * n + s];
+                size_t cell = first * solver->n_actions + row;
+                carried[row] = weights[cell] + probabilities[cell] * adjoint[first + s];
             }
         }
-        status = repad_expect_transposed(solver, carried, adjoint + (t + 1) * n);
+        status = repad_expect_transposed(solver, t, carried, adjoint + first + n);
     }
     free(carried);
     return status;
@@ -106,7 +117,7 @@ static repad_status carry_forward(repad_solver *solver, const double *probabilit
 repad_status repad_adjoint(repad_solver *solver, const double *probabilities,
                            const double *weights, double *adjoint)
 {
-    size_t count = count_periods(solver) * solver->n_states;
+    size_t count = count_states(solver);
     if (!is_valid_policy(solver, probabilities)) {
         return REPAD_INVALID;
     }
@@ -114,7 +125,7 @@ repad_status repad_adjoint(repad_solver *solver, const double *probabilities,
     if (solver->horizon) {
         TRY(carry_forward(solver, probabilities, weights, adjoint));
     } else {
-        TRY(repad_expect_transposed(solver, weights, adjoint));
+        TRY(repad_expect_transposed(solver, 0, weights, adjoint));
         TRY(repad_system_set(solver, probabilities));
         TRY(repad_system_solve(solver, 1, SOLVE_TOLERANCE, adjoint));
     }

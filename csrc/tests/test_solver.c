@@ -23,6 +23,7 @@ typedef enum { RESETS, RANDOM, PLANE } shape;
 static struct {
     int32_t n, horizon, n_cells;
     double discount;
+    int is_factored;
     int32_t indptr[MAX_CELLS + 1], indices[2][MAX_CELLS * WIDTH];
     double data[MAX_CELLS * WIDTH];
     double utility[MAX_CELLS][N_ACTIONS], flow[MAX_CELLS], weights[MAX_CELLS][N_ACTIONS];
@@ -31,6 +32,7 @@ static struct {
 static struct {
     double value[MAX_CELLS], log_p[MAX_CELLS][N_ACTIONS], p[MAX_CELLS][N_ACTIONS], residual;
     double continuation[MAX_CELLS][N_ACTIONS], adjoint[MAX_CELLS];
+    double expectation[MAX_CELLS][N_ACTIONS];
     int32_t steps;
 } result;
 
@@ -72,8 +74,41 @@ static void draw_model(shape kind, int32_t n, double discount, int32_t horizon)
     }
 }
 
+/* The same transitions as three factors: the law of each action on a stack of two copies of the
+ * values, an identity in Kronecker form, and the stacking. */
+static repad_status create_factored(repad_solver **solver)
+{
+    enum { MAX_PERIODS = 5 };
+    static int32_t indptr[MAX_CELLS * N_ACTIONS + 1], indices[2 * MAX_CELLS * WIDTH];
+    static double data[2 * MAX_CELLS * WIDTH];
+    static const int32_t counting[] = {0, 1, 2}, zeros[] = {0, 0};
+    static const double ones[] = {1, 1};
+    int32_t n = model.n, next = 0, n_states[MAX_PERIODS];
+    for (int32_t row = 0; row < n * N_ACTIONS; row++) {
+        int32_t s = row / N_ACTIONS, a = row % N_ACTIONS;
+        for (int32_t e = s * WIDTH; e < (s + 1) * WIDTH && a < 2; e++, next++) {
+            int32_t j = model.indices[a][e];
+            indices[next] = j < 0 ? j : a * n + j + (j >= n ? n : 0);
+            data[next] = model.data[e];
+        }
+        indptr[row + 1] = next;
+    }
+    repad_factor factors[MAX_PERIODS][3];
+    for (int t = 0; t < MAX_PERIODS; t++) {
+        n_states[t] = n;
+        factors[t][0] = (repad_factor){1, n * N_ACTIONS, 2 * n, 1, indptr, indices, data};
+        factors[t][1] = (repad_factor){n, 1, 1, 2, counting, zeros, ones};
+        factors[t][2] = (repad_factor){1, 2, 1, n, counting, zeros, ones};
+    }
+    return repad_create_factored(n_states, N_ACTIONS, 3, (repad_factor *)factors, model.discount,
+                                 model.horizon, solver);
+}
+
 static repad_status create(repad_solver **solver)
 {
+    if (model.is_factored) {
+        return create_factored(solver);
+    }
     const int32_t *indptr[] = {model.indptr, model.indptr, NULL};
     const int32_t *indices[] = {model.indices[0], model.indices[1], NULL};
     const double *data[] = {model.data, model.data, NULL};
@@ -91,6 +126,9 @@ static repad_status run(repad_solver *solver)
     }
     if (status == REPAD_OK) {
         status = repad_adjoint(solver, p, (double *)model.weights, result.adjoint);
+    }
+    if (status == REPAD_OK) {
+        status = repad_expectation(solver, result.value, (double *)result.expectation);
     }
     return status;
 }
@@ -124,6 +162,7 @@ static void check_result(void)
             double v = model.utility[cell][a] + ahead(result.value, cell, a);
             double p = exp(v - result.value[cell]);
             CHECK(close_to(result.p[cell][a], p) && close_to(exp(result.log_p[cell][a]), p));
+            CHECK(close_to(result.expectation[cell][a], ahead(result.value, cell, a)));
             total += p;
             flow_value[cell] += result.p[cell][a] * result.continuation[cell][a];
             forward += model.weights[cell][a] * result.continuation[cell][a];
@@ -207,7 +246,9 @@ static void test_bad_input(void)
     CHECK_REFUSED(horizon, -1, REPAD_INVALID);
     CHECK_REFUSED(discount, 1, REPAD_INVALID);
     CHECK_REFUSED(discount, NAN, REPAD_INVALID);
-    CHECK_REFUSED(indptr[1], 1000, REPAD_INVALID);
+    if (!model.is_factored) {
+        CHECK_REFUSED(indptr[1], 1000, REPAD_INVALID);
+    }
     CHECK_REFUSED(indices[1][3], 5, REPAD_INVALID);
     CHECK_REFUSED(indices[0][3], -1, REPAD_INVALID);
     CHECK_REFUSED(data[2], -0.1, REPAD_INVALID);
@@ -221,20 +262,23 @@ static void test_bad_input(void)
 
 int main(void)
 {
-    for (int32_t n = 1; n < 120; n += 1 + n / 4) {
-        for (shape kind = RESETS; kind <= PLANE; kind++) {
-            test_solution(kind, n, 0, 0);
-            test_solution(kind, n, 0.9999, 0);
-            test_solution(kind, n, 1, 1 + n % 5);
+    for (model.is_factored = 0; model.is_factored < 2; model.is_factored++) {
+        for (int32_t n = 1; n < 120; n += 1 + n / 4) {
+            for (shape kind = RESETS; kind <= PLANE; kind++) {
+                test_solution(kind, n, 0, 0);
+                test_solution(kind, n, 0.9999, 0);
+                test_solution(kind, n, 1, 1 + n % 5);
+            }
         }
+        test_interruption(RANDOM);
+        test_running_out_of_memory(PLANE, 100, 0, 1000);
+        test_running_out_of_memory(RESETS, 10, 3, 1000);
+        test_bad_input();
     }
+    model.is_factored = 0;
     test_solution(RESETS, MAX_CELLS, 0.9999, 0);
-    test_interruption(RANDOM);
     test_interruption(PLANE);
-    test_running_out_of_memory(PLANE, 100, 0, 1000);
-    test_running_out_of_memory(RESETS, 10, 3, 1000);
     test_running_out_of_memory(RANDOM, 600, 0, 50);
-    test_bad_input();
     puts("The solver's C tests passed.");
     return 0;
 }

@@ -10,7 +10,10 @@ from repad_api cimport (
     repad_adjoint,
     repad_continuation,
     repad_create,
+    repad_create_factored,
     repad_destroy,
+    repad_expectation,
+    repad_factor,
     repad_set_interrupt,
     repad_solve,
     repad_solver,
@@ -65,7 +68,15 @@ cdef class Solver:
     cdef Py_ssize_t n_periods, n_states, n_actions
     cdef object lock
 
-    def __cinit__(self, list matrices, int32_t n_states, double discount, int32_t horizon):
+    def __cinit__(self):
+        self.lock = threading.Lock()
+
+    def __init__(self):
+        raise TypeError("Use Solver.sparse or Solver.factored.")
+
+    @staticmethod
+    def sparse(list matrices, int32_t n_states, double discount, int32_t horizon):
+        cdef Solver self = Solver.__new__(Solver)
         cdef int32_t n_actions = len(matrices)
         cdef const int32_t[::1] indptr, indices
         cdef const double[::1] data
@@ -97,14 +108,62 @@ cdef class Solver:
         check(status)
         repad_set_interrupt(self.solver, interrupted, NULL)
         self.n_periods, self.n_states, self.n_actions = max(horizon, 1), n_states, n_actions
-        self.lock = threading.Lock()
+        return self
+
+    @staticmethod
+    def factored(
+        list factors not None,
+        int32_t n_factors,
+        const int32_t[::1] n_states not None,
+        int32_t n_actions,
+        double discount,
+        int32_t horizon,
+        Py_ssize_t n_periods,
+    ):
+        """Arrays have `n_periods` rows, over which the states of all periods are spread."""
+        cdef Solver self = Solver.__new__(Solver)
+        cdef const int32_t[::1] indptr, indices
+        cdef const double[::1] data
+        cdef repad_status status
+        cdef repad_factor *f
+        cdef Py_ssize_t n_links = horizon - 1 if horizon else 1
+        cdef Py_ssize_t total = np.sum(n_states, dtype=np.int64)
+        if (
+            n_states.shape[0] != max(horizon, 1)
+            or len(factors) != n_links * n_factors
+            or n_periods < 1
+            or total % n_periods
+        ):
+            raise ValueError("The factors or the states do not fit the horizon.")
+        cdef repad_factor *listed = <repad_factor *>PyMem_Calloc(
+            len(factors) + 1, sizeof(repad_factor))
+        if listed == NULL:
+            raise MemoryError
+        try:
+            for i in range(len(factors)):
+                f = listed + <Py_ssize_t>i
+                f.n_outer, (indptr, indices, data), f.n_columns, f.n_inner = factors[i]
+                f.n_rows = <object>(indptr.shape[0] - 1)
+                if f.n_rows < 0 or indptr[f.n_rows] > min(indices.shape[0], data.shape[0]):
+                    raise ValueError(f"Factor {i} has the wrong size.")
+                f.indptr, f.indices, f.data = &indptr[0], &indices[0], &data[0]
+            with nogil:
+                status = repad_create_factored(
+                    &n_states[0], n_actions, n_factors, listed, discount, horizon, &self.solver)
+        finally:
+            PyMem_Free(listed)
+        check(status)
+        repad_set_interrupt(self.solver, interrupted, NULL)
+        self.n_periods, self.n_states, self.n_actions = n_periods, total // n_periods, n_actions
+        return self
 
     def __dealloc__(self):
         repad_destroy(self.solver)
 
     cdef int check_shape(self, str name, const double[:, :, ::1] array, Py_ssize_t last) except -1:
         if (
-            array.shape[0] != self.n_periods
+            self.solver == NULL
+            or array.shape[0] != self.n_periods
             or array.shape[1] != self.n_states
             or array.shape[2] != last
         ):
@@ -134,6 +193,17 @@ cdef class Solver:
                     &p[0, 0, 0], &residual, &steps)
             check(status)
         return value, log_probabilities, probabilities, residual, steps
+
+    def expectation(self, const double[:, :, ::1] value not None):
+        cdef repad_status status
+        self.check_shape("value", value, 1)
+        expectation = np.empty((self.n_periods, self.n_states, self.n_actions))
+        cdef double[:, :, ::1] out = expectation
+        with self.lock:
+            with nogil:
+                status = repad_expectation(self.solver, &value[0, 0, 0], &out[0, 0, 0])
+            check(status)
+        return expectation
 
     def continuation(
         self,

@@ -43,7 +43,7 @@ class Bellman:
     ) -> None:
         self._arguments = (list(transitions), n_states, discount, horizon)
         matrices = [None if matrix is None else _csr_parts(matrix) for matrix in transitions]
-        self._solver = Solver(matrices, n_states, discount, horizon or 0)
+        self._solver = Solver.sparse(matrices, n_states, discount, horizon or 0)
 
     def __reduce__(self) -> tuple[type[Bellman], tuple[Any, ...]]:
         return Bellman, self._arguments

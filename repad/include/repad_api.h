@@ -14,7 +14,7 @@
 #include "repad.h"
 
 /* Raised by one in each release that adds to the table. */
-#define REPAD_API_VERSION 1
+#define REPAD_API_VERSION 2
 #define REPAD_API_CAPSULE "repad._C_API"
 
 typedef void (*repad_function)(void);
@@ -37,6 +37,8 @@ static PyObject *export_repad(void)
         (repad_function)repad_continuation,
         (repad_function)repad_adjoint,
         (repad_function)repad_status_message,
+        (repad_function)repad_create_factored,
+        (repad_function)repad_expectation,
     };
     return PyCapsule_New(table, REPAD_API_CAPSULE, NULL);
 }
@@ -65,6 +67,11 @@ static repad_function *repad_table;
 #define repad_adjoint \
     REPAD_ENTRY(6, repad_status, (repad_solver *, const double *, const double *, double *))
 #define repad_status_message REPAD_ENTRY(7, const char *, (repad_status))
+#define repad_create_factored                                                          \
+    REPAD_ENTRY(8, repad_status,                                                       \
+                (const int32_t *, int32_t, int32_t, const repad_factor *, double, int32_t, \
+                 repad_solver **))
+#define repad_expectation REPAD_ENTRY(9, repad_status, (repad_solver *, const double *, double *))
 
 /* Returns 0, or -1 with an exception set if repad is missing or too old. */
 static inline int import_repad(void)

@@ -44,3 +44,19 @@ def stay_or_leave(double stay, double leave, double discount):
         finally:
             c.repad_destroy(solver)
     return value, p[0], ahead[0], adjoint
+
+
+def by_factors(double discount, double value):
+    """The discounted value of staying, in the same model given as one factor."""
+    cdef int32_t[3] rows = [0, 1, 1]
+    cdef int32_t column = 0, n_states = 1
+    cdef double one = 1
+    cdef double[2] ahead
+    cdef c.repad_factor factor = c.repad_factor(1, 2, 1, 1, &rows[0], &column, &one)
+    cdef c.repad_solver *solver
+    check(c.repad_create_factored(&n_states, 2, 1, &factor, discount, 0, &solver))
+    try:
+        check(c.repad_expectation(solver, &value, ahead))
+    finally:
+        c.repad_destroy(solver)
+    return ahead[0]

@@ -51,7 +51,8 @@ def test_a_downstream_extension_solves_a_model(extension_file):
     stay = 1 - np.exp(2 - value)
     ahead = 0.9 / (1 - 0.9 * stay)
     assert downstream.stay_or_leave(0.1, 2, 0.9) == pytest.approx((value, stay, ahead, ahead))
-    assert downstream.versions() == (1, 1)
+    assert downstream.by_factors(0.9, 3) == pytest.approx(2.7)
+    assert downstream.versions() == (2, 2)
     with pytest.raises(ValueError, match="not valid"):
         downstream.stay_or_leave(0.1, 2, discount=1)
 
