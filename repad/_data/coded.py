@@ -111,7 +111,8 @@ class Coded:
             name: Levels(**column) if "levels" in column else Numbers(**column)
             for name, column in state["q"].items()
         }
-        return cls(**state | {"clock": Clock(**state["clock"]), "q": q})
+        rebuilt: State = {"clock": Clock(**state["clock"]), "q": q}
+        return cls(**state | rebuilt)
 
 
 def joint_codes(*columns: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -18,14 +18,16 @@ _MOSTLY_SHARED, _ROUNDING = 0.03, 3e-13
 
 def separating_basis(
     counts: Counts, utility: Utility, usable: Mask, unbounded: Mask
-) -> Floats | None:
+) -> tuple[Floats | None, Mask]:
     """B (K, K) with params = B @ coordinates, or None where the parameters will do as they are.
 
     Column j is the j-th term less its projection on earlier ones. Only `unbounded` terms are
-    projected on, so a parameter with a bound is its own coordinate, and keeps that bound.
+    projected on, so a parameter with a bound is its own coordinate, and keeps that bound. Also
+    returns the columns of which only rounding error is left.
     """
+    null = np.zeros(len(usable), dtype=bool)
     if np.count_nonzero(usable) < 2:
-        return None
+        return None, null
     available = counts.take(utility.available)
     odds = centred(counts.take(utility.design), available / available.sum(axis=1, keepdims=True))
     terms = odds[available]
@@ -33,9 +35,9 @@ def separating_basis(
     sizes = np.sqrt(products.diagonal())
     own = np.flatnonzero(usable & (sizes > 0))
     if len(own) < 2:
-        return None
+        return None, null
     if np.linalg.eigvalsh(products[np.ix_(own, own)] / sizes[own] / sizes[own, None])[0] > _CLOSE:
-        return None
+        return None, null
 
     basis = np.eye(len(sizes))
     # Orthonormal columns, and the combinations of the terms that make them.
@@ -49,10 +51,14 @@ def separating_basis(
             recipe -= recipes[:, :n_axes] @ shares
         length = np.linalg.norm(rest)
         if length < _ROUNDING * (np.abs(recipe) @ sizes):
-            continue  # collinear in earnest, which `identify` will report
+            # Collinear in earnest, as `identify` will report, unless it acts through the future.
+            scale = (np.abs(utility.design) @ np.abs(recipe)).max()
+            if np.abs(utility.design @ recipe).max() < 10 * _ROUNDING * scale:
+                basis[:, j], null[j] = recipe, True
+            continue
         if length < _MOSTLY_SHARED * sizes[j]:
             basis[:, j], changed = recipe, True
         if unbounded[j]:
             axes[:, n_axes], recipes[:, n_axes] = rest / length, recipe / length
             n_axes += 1
-    return basis if changed else None
+    return (basis if changed else None), null

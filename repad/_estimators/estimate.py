@@ -88,7 +88,8 @@ class Estimate:
                 f"Not identified, and reported as NaN: {shortlist(names, len(names))}. Either the "
                 "terms are collinear, or an action is never or always taken where they apply. "
                 "Drop or fix a parameter, give a factor a reference level, as in "
-                "C(x, contr.treatment(level)), or use fewer partitions."
+                "C(x, contr.treatment(level)), write high powers as poly(x, 4), or use fewer "
+                "partitions."
             )
             found.append(IdentificationWarning(message))
         if self.unseen_actions:
@@ -117,7 +118,7 @@ class Estimate:
     @classmethod
     def from_state(cls, state: State) -> "Estimate":
         space = StateSpace(**state["space"])
-        rebuilt = {
+        rebuilt: State = {
             "parameters": identities.from_state(state["parameters"]),
             "memory": state["memory"] and Memory(**state["memory"]),
             "space": space,

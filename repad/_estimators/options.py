@@ -11,7 +11,7 @@ from repad._checks import check_finite, check_integer, check_option
 from repad._estimators.covariance import COVARIANCES
 from repad._likelihood.newton import MAX_ITERATIONS
 from repad._sample.states import Floats
-from repad._utility.parameters import Parameter, select
+from repad._utility.parameters import Parameter, general_first, select
 
 METHODS = ("nfxp", "ccp", "npl")
 BY_NAME = ("start", "fixed", "bounds")
@@ -44,12 +44,12 @@ class Options:
         """The starting values, by default `start`, the lower bounds and the upper bounds."""
         start = start.copy()
         lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
-        for name, value in (self.start or {}).items():
+        for name, value in general_first(self.start, parameters):
             start[select(parameters, name, "start")] = check_finite(f"start[{name!r}]", value)
-        for name, pair in (self.bounds or {}).items():
+        for name, pair in general_first(self.bounds, parameters):
             own = select(parameters, name, "bounds")
             lower[own], upper[own] = _interval(name, pair)
-        for name, value in (self.fixed or {}).items():
+        for name, value in general_first(self.fixed, parameters):
             own = select(parameters, name, "fixed")
             lower[own] = upper[own] = check_finite(f"fixed[{name!r}]", value)
         return start, lower, upper

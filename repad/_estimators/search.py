@@ -1,7 +1,10 @@
 """The searches behind the three methods: one climb, or a sequence of pseudo-likelihoods."""
 
+import contextlib
+
 import numpy as np
 
+from repad._errors import ConvergenceError
 from repad._estimators.basis import separating_basis
 from repad._estimators.identification import NEVER, never_taken
 from repad._estimators.problem import Problem
@@ -23,10 +26,10 @@ class Search:
         self._lower, self._upper, utility = lower, upper, problem.utility
         self.limits, self._available = never_taken(problem.counts, utility, lower, upper)
         usable = np.isnan(self.limits) & ~utility.nonlinear
-        self.basis = separating_basis(
+        self.basis, null = separating_basis(
             problem.counts, utility, usable, np.isinf(lower) & np.isinf(upper)
         )
-        self._utility = utility if self.basis is None else utility.in_basis(self.basis)
+        self._utility = utility if self.basis is None else utility.in_basis(self.basis, null)
         self.full = FullLikelihood(problem.counts, self._utility, problem.bellman)
 
     @property
@@ -56,7 +59,19 @@ class Search:
             # Fit the linear parameters first, so that their zeros do not spoil the others' start.
             lower, upper = (np.where(nonlinear, start, bound) for bound in self.bounds)
             start = maximize(objective, start, (lower, upper)).point.params
-        return maximize(objective, start, self.bounds, self._max_iterations)
+        found = maximize(objective, start, self.bounds, self._max_iterations)
+        if not nonlinear.any():
+            return found
+        # Where a parameter has no effect, as neither of a * b has at zero, no slope leads on.
+        stuck = found.point.params
+        idle = nonlinear & (objective.sizes(stuck) == 0) & np.less(*self.bounds)
+        for nudge in (0.1, -0.1) if idle.any() else ():
+            with contextlib.suppress(ValueError, ConvergenceError):
+                start = np.clip(stuck + nudge * idle, *self.bounds)
+                other = maximize(objective, start, self.bounds, self._max_iterations)
+                if other.point.value > found.point.value + 1e-6:
+                    found = other
+        return found
 
     def _nested(self, start: Floats) -> Maximum:
         """The nested fixed point.

@@ -29,7 +29,7 @@ def completed_weights(
     if not any(motion.cut.any() for motion in motions):
         return weight
     moves = np.array([motion.move - STAY for motion in motions])
-    cuts = np.array([motion.cut for motion in motions])
+    cuts = np.array([motion.cut for motion in motions], dtype=np.intp)
     kind = joint_codes(pool, *also, *moves, *(cuts + 1))
     first, seen = representatives(kind), np.bincount(kind, weight)
     pool, moves, cuts = pool[first], moves[:, first], cuts[:, first]

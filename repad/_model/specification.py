@@ -1,8 +1,8 @@
 """What a user states about a model."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import pandas as pd
@@ -82,17 +82,28 @@ class Specification(Versioned):
     def _parts(self) -> dict[Any, tuple[Part, ...]]:
         return {action: check_parts(action, given) for action, given in self.utility.items()}
 
+    def _actions_of(self, name: str) -> set[Any]:
+        """The actions whose utility has a linear term of this name."""
+        return {
+            action
+            for action, parts in self._parts().items()
+            if any(isinstance(part, Mapping) and name in part for part in parts)
+        }
+
     def _looks_ahead(self) -> bool:
         return self.discount > 0 and self.horizon != 1
 
     def _may_use(self, column: Hashable) -> bool:
         """Whether a term or a condition names `column`, or is a function and so could read it."""
-        parts = [*(part for own in self._parts().values() for part in own), self.available or {}]
-        return any(
-            isinstance(part, Nonlinear)
-            or any(callable(term) or str(column) in str(term) for term in part.values())
-            for part in parts
-        )
+        return any(callable(term) or str(column) in str(term) for term in self._terms())
+
+    def _has_functions(self) -> bool:
+        return callable(self.transitions) or any(map(callable, self._terms()))
+
+    def _terms(self) -> Iterator[Any]:
+        """Every term and condition, and the function of each Nonlinear."""
+        for part in (*chain(*self._parts().values()), self.available or {}):
+            yield from [part.function] if isinstance(part, Nonlinear) else part.values()
 
 
 def _mapping(name: str, given: Any) -> dict[Any, Any]:

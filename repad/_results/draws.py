@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from repad._checks import check_integer
-from repad._errors import ConvergenceError, ConvergenceWarning
+from repad._errors import ConvergenceError, ConvergenceWarning, IdentificationWarning
 from repad._parallel import run_tasks
 from repad._partition.folds import make_generator
 from repad._pickles import VERSION, State, draws_from_v1, is_first_version
 from repad._report.display import HeadedFrame
 from repad._results.experiment import Draw, Experiment, draw_seeds
 from repad._results.kept import Kept
+from repad._results.matching import is_alike
+from repad._utility.parameters import SEVERAL
 
 
 class Draws(HeadedFrame):
@@ -38,6 +40,16 @@ class Draws(HeadedFrame):
         self._seeds, self._draws = seeds, draws
         self._experiment = Kept("panel", experiment.to_state())
         self._terms = [one.column.describe() for one in experiment.original.parameters]
+        if any(one.label == SEVERAL for one in experiment.original.parameters) and not all(
+            draw.overlap is None or is_alike(draw.overlap) for draw in draws
+        ):
+            warnings.warn(
+                "Contrasts among all partitions mean something else in a draw with another "
+                "partition. They are NaN there, and the draws of the constant beside them are not "
+                "comparable. Write the term as 'partition', with no constant.",
+                IdentificationWarning,
+                3,
+            )
         if self.n_failed:
             message = (
                 f"{self.n_failed} of {n_draws} draws failed, the first because: "

@@ -69,7 +69,7 @@ class Experiment:
         if not found.converged:
             return Draw(None, f"The fit did not converge: {found.failure}.")
         iterate = dict(zip(found.names, found.iterate.tolist(), strict=True))
-        params = matching.translate(found, self.original, overlap)
+        params = matching.translate(found, self.original, overlap, self.model)
         return Draw(params, None, partition, overlap, iterate)
 
     def rebuild(self, seed: int, draw: Draw) -> tuple[Estimate, Floats]:

@@ -2,11 +2,13 @@
 
 import pickle
 import sys
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from repad._errors import RepadWarning
 from repad._estimators.estimate import Estimate
 from repad._model.program import Program
 from repad._model.specification import Specification
@@ -59,14 +61,35 @@ def with_identities(estimate: Estimate, model: Specification) -> Estimate:
     """
     if estimate.memory is not None:
         return estimate
-    utility, _, bellman = Program.of(model, estimate.space, estimate.sample, None, estimate.law)
-    if utility.names != estimate.names or not np.allclose(
-        bellman.solve(utility.values(estimate.iterate)).probabilities,
-        np.exp(estimate.log_probabilities),
-        atol=1e-7,
-    ):
+    program = Program.of(model, estimate.space, estimate.sample, None, estimate.law)
+    if not _reproduces(program, estimate):
         raise ValueError(
             "This result was saved by a release that misread one of its formulas, so its "
             "estimates are not those of the model as written. Fit the model again."
         )
-    return replace(estimate, parameters=utility.parameters, memory=utility.memory)
+    return replace(estimate, parameters=program.utility.parameters, memory=program.utility.memory)
+
+
+def warn_if_changed(estimate: Estimate, model: Specification) -> None:
+    """A lambda reads its variables when it is called, so it may have changed since the fit."""
+    if not model._has_functions():
+        return
+    law = None if callable(model.transitions) else estimate.law
+    program = Program.of(model, estimate.space, estimate.sample, estimate.memory, law)
+    if not _reproduces(program, estimate):
+        warnings.warn(
+            "A function in the model now gives other values than it did in the fit, so this result "
+            "mixes two models. If it reads a variable that has changed, as a loop's does, bind "
+            "that: lambda states, scale=scale: ....",
+            RepadWarning,
+            stacklevel=3,
+        )
+
+
+def _reproduces(program: Program, estimate: Estimate) -> bool:
+    utility, _, bellman = program
+    return utility.names == estimate.names and np.allclose(
+        bellman.solve(utility.values(estimate.iterate), estimate.value[0]).probabilities,
+        np.exp(estimate.log_probabilities),
+        atol=1e-7,
+    )

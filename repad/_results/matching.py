@@ -3,6 +3,7 @@
 Throughout, `overlap` counts the first fit's rows by (the other fit's label, the first fit's label).
 """
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from repad._estimators.estimate import FIXED, NOT_IDENTIFIED, Estimate
 from repad._estimators.options import BY_NAME, Options
+from repad._model.specification import Specification
 from repad._sample.counts import table_of
 from repad._sample.states import Floats, Indices
 from repad._utility.parameters import SEVERAL, Parameter
@@ -86,7 +88,7 @@ def warm_start(first: Estimate, own: Sequence[Parameter], overlap: Floats) -> Fl
     return np.array([values.get(key, np.nan) for key in keys])
 
 
-def translate(found: Estimate, first: Estimate, overlap: Floats) -> Floats:
+def translate(found: Estimate, first: Estimate, overlap: Floats, model: Specification) -> Floats:
     """The value that `found` gives to each of the first fit's parameters, infinite or not.
 
     A partition's own parameter becomes its average over the rows of the first fit's partition.
@@ -103,24 +105,39 @@ def translate(found: Estimate, first: Estimate, overlap: Floats) -> Floats:
 
     # Differences from a base partition are taken from the first fit's base, which moves the
     # shared parameter that they are added to.
-    offsets = {
-        one.stem[:-1]: average(one, one.column.base)
-        for one in first.parameters
-        if one.column.base is not None
-    }
+    differences = {one.stem: one for one in first.parameters if one.column.base is not None}
+    offsets = {stem: average(one, one.column.base or 0) for stem, one in differences.items()}
     params = []
     for one in first.parameters:
-        offset = offsets.get(one.stem[:-1], 0.0)
         if one.label is None:
-            params.append(float(values.get(one.key, np.nan)) + offset)
+            shares = {stem: _share(one, other, model) for stem, other in differences.items()}
+            shift = sum(share * offsets[stem] for stem, share in shares.items() if share)
+            params.append(float(values.get(one.key, np.nan)) + shift)
         elif one.has_partition:
-            params.append(average(one, one.label) - offset)
+            params.append(average(one, one.label) - offsets.get(one.stem, 0.0))
         else:
-            params.append(
-                values.get(one.key, np.nan) if len(overlap) == overlap.shape[1] else np.nan
-            )
+            params.append(values.get(one.key, np.nan) if is_alike(overlap) else np.nan)
     settled = [status in (FIXED, NOT_IDENTIFIED) for status in first.status]
     return np.where(settled, first.params, params)
+
+
+def _share(shared: Parameter, difference: Parameter, model: Specification) -> float:
+    """How far `shared` moves to do what one more unit of `difference` in every partition would."""
+    text, scale = shared.column.text, 1.0
+    with contextlib.suppress(ValueError):  # a constant, such as -1
+        text, scale = "", float(text) or 1.0
+    if (text, shared.column.level) != (difference.column.text, difference.column.level):
+        return 0.0
+    own, other = (model._actions_of(one.family) for one in (shared, difference))
+    is_opposite = own == set(model.actions) - other and not model.terminal
+    return ((own == other) - is_opposite) / scale
+
+
+def is_alike(overlap: Floats) -> bool:
+    """Whether two partitions have the same labels, each for nearly the same rows."""
+    if len(overlap) != overlap.shape[1]:
+        return False
+    return bool((overlap.diagonal() >= (1 - _FEW_ROWS) * overlap.sum(axis=0)).all())
 
 
 def _average(values: Floats, rows: Floats) -> float:

@@ -27,7 +27,7 @@ from repad._report.text import TextTable
 from repad._results.bootstrap import Bootstrap
 from repad._results.counterfactual import Counterfactual
 from repad._results.experiment import Experiment, Inputs
-from repad._results.kept import Kept, with_identities
+from repad._results.kept import Kept, warn_if_changed, with_identities
 from repad._results.predictions import Predictions
 from repad._results.scenario import Change, Scenario
 from repad._results.stability import Stability
@@ -192,6 +192,7 @@ class Result(Predictions):
             default is the horizon, or without one the long run.
         """
         estimate = with_identities(self._single_agent("changed"), self.model)
+        warn_if_changed(estimate, self.model)
         check_alpha(alpha)
         scenario = Scenario(
             self.model,
@@ -221,6 +222,7 @@ class Result(Predictions):
 
     def _experiment(self, fraction: float | None) -> Experiment:
         original = with_identities(self._solved(), self.model)
+        warn_if_changed(original, self.model)
         return Experiment(self.model, self._inputs, original, fraction)
 
     def _parameters(self) -> list[Parameter]:

@@ -1,6 +1,6 @@
 """A change to a fitted model, and the outcomes to which it leads."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,8 +16,9 @@ from repad._model.program import Law, checked_matrices, fit_law, make_bellman, m
 from repad._model.specification import Specification
 from repad._results.fragility import fragile_long_run
 from repad._results.paths import by_period, long_run
-from repad._sample.states import Floats, Indices, check_cells
-from repad._utility.parameters import Parameter, select
+from repad._results.rewriting import Twins, find_twins, sources
+from repad._sample.states import Floats, check_cells
+from repad._utility.parameters import Parameter, general_first, select
 from repad._utility.table import Memory
 from repad._utility.utility import Utility
 
@@ -71,9 +72,13 @@ class Scenario:
                 "would be scaled afresh, and undo the change. Apply the change outside the "
                 "fitted transform, or write the term with plain arithmetic."
             )
+        self._twins: Twins = {}
+        if changes["utility"] is not None:
+            fitted = make_utility(model, space, first.sample, first.memory)
+            self._twins = find_twins(self._utility, fitted)
         self._changes = [
             (name, self._target(name), change)
-            for name, change in ({} if params is None else dict(params)).items()
+            for name, change in general_first(params, self._utility.parameters)
         ]
         self.problems: list[RepadWarning] = []
         """What the user should be warned of."""
@@ -173,7 +178,7 @@ class Scenario:
         """The one parameter that `name` means, or None if it means its whole family."""
         new, old = self._utility.parameters, self._first.parameters
         own = select(new, name, "params") if name not in self._first.names else []
-        source = _sources(new, old)
+        source = sources(new, old, self._twins)
         if name in self._first.names:
             # The name that the user read in the summary, wherever the new utility puts it.
             own = np.flatnonzero(source == self._first.names.index(name)).tolist()
@@ -183,7 +188,8 @@ class Scenario:
 
     def _changed_params(self, estimate: Estimate, utility: Utility, membership: Floats) -> Floats:
         parameters = utility.parameters
-        before = np.append(estimate.iterate, np.nan)[_sources(parameters, estimate.parameters)]
+        source = sources(parameters, estimate.parameters, self._twins)
+        before = np.append(estimate.iterate, np.nan)[source]
         after = before.copy()
         for name, target, change in self._changes:
             if target is None:
@@ -217,38 +223,8 @@ def _changed_model(model: Specification, params: Any, changes: dict[str, Any]) -
             f"utility names {unknown[0]!r}, which is not an action of the model. "
             + suggest(unknown[0], model.utility)
         )
-    merged = {
+    merged: dict[str, Any] = {
         "utility": {**model.utility, **(utility or {})},
         "available": {**(model.available or {}), **(available or {})},
     }
     return replace(model, **{k: v for k, v in changes.items() if v is not None} | merged)
-
-
-def _sources(new: Sequence[Parameter], old: Sequence[Parameter]) -> Indices:
-    """For each new parameter, the position of the fitted one whose value it takes, or -1.
-
-    That is the one with the same column. Columns that were rewritten, as price to I(2 * price),
-    pair off in order within a partition and a level, if there are as many as before.
-    """
-    places = {one.key: k for k, one in enumerate(old)}
-    source = np.array([places.get(one.key, -1) for one in new], dtype=np.intp)
-    for use_level in (True, False):
-        groups: dict[Any, tuple[list[int], list[int]]] = {}
-        spare = np.setdiff1d(np.arange(len(old)), source)
-        for side, (listed, rest) in enumerate([(new, np.flatnonzero(source < 0)), (old, spare)]):
-            for k in rest:
-                one = listed[k]
-                group = one.family, one.label, one.column.base, one.column.level * use_level
-                groups.setdefault(group, ([], []))[side].append(k)
-        for wanting, giving in groups.values():
-            references = (
-                {_reference(new[k]) for k in wanting},
-                {_reference(old[k]) for k in giving},
-            )
-            if len(wanting) == len(giving) and (use_level or references[0] == references[1]):
-                source[wanting] = giving
-    return source
-
-
-def _reference(parameter: Parameter) -> str:
-    return parameter.column.level.partition(" less ")[2]

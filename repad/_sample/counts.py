@@ -48,7 +48,8 @@ class Sample:
 
     @classmethod
     def from_state(cls, state: State) -> "Sample":
-        return cls(**state | {"moves": Moves(**state["moves"])})
+        rebuilt: State = {"moves": Moves(**state["moves"])}
+        return cls(**state | rebuilt)
 
 
 def read_rows(

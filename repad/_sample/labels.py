@@ -1,6 +1,7 @@
 """From the `partition` argument to a label for each row."""
 
 import copy
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from repad._checks import check_option, shortlist
 from repad._data.panel import Panel
 from repad._data.table import describe_rows, factorize
+from repad._errors import RepadWarning
 from repad._partition.base import PartitionEstimator
 from repad._partition.cv import RePaDCV
 from repad._partition.partition import Partition
@@ -77,12 +79,26 @@ def read_labels(labels: Any, rows: Panel | int) -> pd.Series:
         orders = {rows: np.arange(rows)}
     if len(given) not in orders:
         raise ValueError(f"partition has {len(given):,} labels for {min(orders):,} rows.")
+    if isinstance(labels, pd.Series) and isinstance(rows, Panel):
+        _check_order(labels.index, rows._source_index)
     order = orders[len(given)]
     missing = np.zeros(len(given), dtype=bool)
     missing[order] = given.isna().to_numpy()[order]
     if missing.any():
         raise ValueError(f"partition is missing in {describe_rows(missing)}. Label every row.")
     return given.take(order).rename("partition")
+
+
+def _check_order(given: pd.Index, own: pd.Index | None) -> None:
+    if own is None or len(given) != len(own) or isinstance(given, pd.RangeIndex):
+        return
+    if not given.equals(own) and given.isin(own).all():
+        warnings.warn(
+            "partition has the index of the Panel's frame in another order, but labels go by "
+            "position. Pass labels.loc[data.index], or labels.to_numpy() to mean this order.",
+            RepadWarning,
+            stacklevel=5,
+        )
 
 
 def number_labels(labels: pd.Series, values: list[Any]) -> Indices:

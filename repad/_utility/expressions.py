@@ -119,6 +119,13 @@ class _Reader:
                 return ~self._truth(operand)
             case ast.UnaryOp(op, operand):
                 return (-1 if isinstance(op, ast.USub) else 1) * _floats(self.read(operand))
+            case ast.BoolOp(_, [ast.Compare() | ast.BoolOp(), *rest]) if any(
+                map(_is_literal, rest)
+            ):
+                raise Refusal(
+                    f"joins a test with a bare value in {ast.unparse(node)!r}. Repeat the "
+                    "comparison, or list the values, as in 'x in [1, 2]'."
+                )
             case ast.BoolOp(op, [operand, ast.Constant(int(bits))]):  # only x & 1 has a number here
                 join_bits = np.bitwise_and if isinstance(op, ast.And) else np.bitwise_or
                 return join_bits(whole(self.read(operand)), bits)
@@ -153,10 +160,12 @@ class _Reader:
         if values.dtype.kind not in "biuf":
             return pd.Series(values)
         values = values.astype(bool if values.dtype.kind == "b" else np.float64)
-        values.flags.writeable = False  # or log(x, y) would write into y
+        values.flags.writeable = False  # or sqrt(x, y) would write into y
         return values
 
     def _global(self, name: str) -> Any:
+        if name in ("TRUE", "FALSE"):
+            return name == "TRUE"
         if name in functions.OBJECTS:
             return functions.find(name)
         known = list(self.table.columns)
@@ -245,6 +254,10 @@ class _Reader:
     def _uses_columns(self, node: ast.expr) -> bool:
         parts = (part for part in ast.walk(node) if isinstance(part, ast.expr))
         return any(column_name(part) in self.table.columns for part in parts)
+
+
+def _is_literal(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and not isinstance(node.value, bool)
 
 
 def _settled(values: Any) -> Any:

@@ -45,6 +45,8 @@ def read_formula(text: str, names: frozenset[Any], of_levels: frozenset[Any]) ->
         raise Refusal(f"is in Stata's notation. {_STATA}")
     if text.count("~") == 1 and re.match(r"[\w.\s]*~(?!=)", text) and text[0] != "~":
         raise Refusal("has a '~'. Give only the right side of the formula.")
+    if text[:1] == "~":
+        raise Refusal("starts with a '~'. Leave that out, or for a negation write 'I(not ...)'.")
     formula = _masked(text)
     if not _is_clear(formula, of_levels):
         raise Refusal(
@@ -176,7 +178,8 @@ def _advice(text: str, of_levels: frozenset[Any]) -> str:
     rewritten = _wrapped(text.replace("^", "**"), of_levels)
     if rewritten is None or not _is_clear(_masked(rewritten), of_levels):
         return "Put arithmetic and comparisons inside I(), as in 'I(x**2 / 100):partition'."
-    no_intercept = " A term has no intercept to remove." * bool(re.search(r"[\w)]\s*-\s*1$", text))
+    drops_one = re.search(r"[\w)]\s*-\s*1$|^-\s*1\s*\+", text)
+    no_intercept = " A term has no intercept to remove." * bool(drops_one)
     return f"Write {rewritten!r}.{no_intercept}"
 
 
@@ -193,6 +196,8 @@ def _wrapped(text: str, of_levels: frozenset[Any]) -> str | None:
         is_sum = separator == "+" and (
             is_test or "-" in symbols or any(_is_number(part) and part != "1" for part in parts)
         )
+        if separator == ":" and len(parts) > 1 and any(outer[at] == "-" for at in outer if at):
+            return None  # the writer may mean (a - b):c or a - (b:c)
         if len(parts) > 1 and all(parts) and not is_sum:
             wrapped = [_wrapped(part, of_levels) or "" for part in parts]
             return (" + " if separator == "+" else ":").join(wrapped) if all(wrapped) else None

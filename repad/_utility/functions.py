@@ -49,11 +49,16 @@ def _extreme(pairwise: np.ufunc) -> Any:
     return extreme
 
 
+def _logarithm(values: Any, base: Any = np.e) -> Any:
+    return np.log(values, dtype=np.float64) / np.log(base, dtype=np.float64)
+
+
 ROW_BY_ROW: dict[str, Any] = {
     "I": lambda values: values,
     **dict.fromkeys(("C", "factor"), Categories),
     **{name: getattr(np, name) for name in ("abs", "sqrt", "floor", "ceil", "round", "sign")},
-    **{name: getattr(np, name) for name in ("exp", "exp2", "log", "log2", "log10", "log1p")},
+    **{name: getattr(np, name) for name in ("exp", "exp2", "log2", "log10", "log1p")},
+    "log": _logarithm,
     "ln": np.log,
     "exp10": lambda values: 10.0**values,
     **dict.fromkeys(("min", "pmin"), _extreme(np.minimum)),

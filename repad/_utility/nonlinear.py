@@ -72,7 +72,8 @@ def find_steps(function: Function, at: dict[str, float]) -> tuple[dict[str, floa
                 wanted = -1
             else:
                 wanted = int(change < 1e9 * rounding)
-            if wanted in (0, -trend) or (change == 0 and step > 1e12 * (abs(value) or 1.0)):
+            is_idle = change == 0 and (step > 1e12 * (abs(value) or 1.0) or value in (low, high))
+            if wanted in (0, -trend) or is_idle:
                 break
             step, trend = step * 10.0**wanted, wanted
         steps[name] = step

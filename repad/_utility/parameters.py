@@ -69,6 +69,13 @@ def select(parameters: Sequence[Parameter], name: Any, option: str) -> list[int]
     return found
 
 
+def general_first(given: Any, parameters: Sequence[Parameter]) -> list[tuple[Any, Any]]:
+    """The items of a dict by name, in such an order that ``"f[0]"`` overrides ``"f"``."""
+    families = {one.family for one in parameters if one.name != one.family}
+    items = {} if given is None else dict(given)
+    return sorted(items.items(), key=lambda item: item[0] not in families)
+
+
 def to_state(parameters: Sequence[Parameter]) -> list[dict[str, Any]]:
     return [{"name": one.name, "family": one.family, **one.column._asdict()} for one in parameters]
 

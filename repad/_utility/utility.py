@@ -99,10 +99,13 @@ class Utility:
     def is_linear(self) -> bool:
         return not self._functions
 
-    def in_basis(self, basis: Floats) -> "Utility":
-        """The utility of ``basis @ params``, for a basis that mixes only linear parameters."""
+    def in_basis(self, basis: Floats, null: NDArray[np.bool_]) -> "Utility":
+        """The utility of ``basis @ params``, for a basis that mixes only linear parameters.
+
+        Its `null` columns are only rounding error, and become zero.
+        """
         rotated = copy.copy(self)
-        rotated.design = self.design @ basis
+        rotated.design = self.design @ (basis * ~null)
         return rotated
 
     def values(self, params: Floats) -> Floats:

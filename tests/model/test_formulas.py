@@ -276,3 +276,31 @@ def test_a_comparison_shares_a_row_only_between_like_columns():
     rows = [line.split() for line in str(repad.compare([first, second])).splitlines()]
     assert [len(row) - 1 for row in rows if row[0] == "b[0]"] == [2]
     assert [len(row) - 1 for row in rows if row[0] == "b[1]"] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [("log(x, 2)", [np.log2(X)]), ("poly(x, 2, raw=TRUE)", [X, X**2]), ("I(x & 1)", [X % 2])],
+)
+def test_arguments_mean_what_they_do_in_r_and_python(formula, columns):
+    assert_has_columns(fit(formula), columns)
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"),
+    [
+        ("I(x == 1 | 2)", r"x in \[1, 2\]"),
+        ("I(x == 2 or 1 or 0)", r"x in \[1, 2\]"),
+        ("~ 0 + partition", "Leave that out"),
+        ("x - x:partition", "Put arithmetic"),
+    ],
+)
+def test_a_formula_that_would_mislead_is_refused(formula, advice):
+    with pytest.raises(ValueError, match=advice):
+        fit(formula)
+
+
+def test_no_coefficient_of_a_polynomial_that_rounding_defeats_is_reported():
+    with pytest.warns(repad.IdentificationWarning, match="poly"):
+        result = fit("1 + x + I(x^2) + I(x^3) + I(x^4)", data=DATA.assign(x=DATA.x + 1980))
+    assert result.params.isna().all()

@@ -93,9 +93,27 @@ def test_a_fit_that_stops_early_gives_no_estimates(bus, bus_result, method):
     assert_allclose(resumed.params, bus_result.params, rtol=1e-6)
 
 
+def test_a_start_at_which_a_parameter_has_no_effect_is_left(result, data, horizon):
+    part = repad.Nonlinear(lambda p, states: (0.1 - p["a"] ** 2) * states.x, {"a": 0.0})
+    model = small_model(horizon, utility=UTILITY | {"work": [part, {"f": "partition"}]})
+    found = model.fit(panel_of(data), data.label)
+    assert found.log_likelihood == pytest.approx(result.log_likelihood)
+    assert found.params["f[1]"] == pytest.approx(result.params["f[1]"], rel=1e-5)
+
+
+def test_a_power_may_start_from_a_coefficient_of_zero(result, data, horizon):
+    part = repad.Nonlinear(lambda p, states: p["c"] * states.x ** p["a"], {"c": 0, "a": 1})
+    model = small_model(horizon, utility=UTILITY | {"work": [part, {"f": "partition"}]})
+    assert model.fit(panel_of(data), data.label).log_likelihood >= result.log_likelihood
+
+
 def test_a_saddle_is_not_a_maximum(data, horizon):
     # At zero the gradient of (0.1 - a**2) * x vanishes, though the likelihood rises on both sides.
-    part = repad.Nonlinear(lambda p, states: (0.1 - p["a"] ** 2) * states.x, {"a": 0.0})
+    # The function is defined only so near zero that the search finds no other start.
+    part = repad.Nonlinear(
+        lambda p, states: (0.1 - p["a"] ** 2) * states.x + 0 * np.sqrt(1e-3 - p["a"] ** 2),
+        {"a": 0.0},
+    )
     model = small_model(horizon, utility=UTILITY | {"work": [part, {"f": "partition"}]})
     with pytest.warns(repad.ConvergenceWarning, match="not a maximum"):
         assert not model.fit(panel_of(data), data.label).converged
