@@ -85,25 +85,49 @@ def test_the_reported_objective_is_that_of_the_rules(seed):
     assert merged.summary().rows.tolist() == np.bincount(merged.predict(table)).tolist()
 
 
-@pytest.mark.filterwarnings("ignore::repad.RepadWarning")
-@pytest.mark.parametrize("seed", range(40))
-def test_both_stages_give_probabilities_or_a_clear_error(seed):
-    table, plain = odd_table(np.random.default_rng(1000 + seed))
-    panel = repad.Panel(table, "id", "t", "d", "x", list(table)[4:7], time_step=1)
+def obstacles(plain):
+    """The words of each error that a fit of these rows may rightly raise."""
+    followed = plain.merge(plain[["id"]].assign(t=plain.t - 1), on=["id", "t"])
+    causes = {
+        "at least two actions": plain.d.nunique() < 2,
+        "folds need at least": plain.id.nunique() < 2,
+        "no transitions": followed.empty,
+        "never followed": followed.d.nunique() < plain.d.nunique(),
+    }
+    return [words for words, applies in causes.items() if applies]
+
+
+def draw_until(seed, fittable):
+    rng = np.random.default_rng(1000 + seed)
+    while True:
+        table, plain = odd_table(rng)
+        if fittable != bool(obstacles(plain)):
+            return repad.Panel(table, "id", "t", "d", "x", list(table)[4:7], time_step=1), plain
+
+
+def fit_both_stages(panel):
     utility = {action: {f"f{action}": "partition"} if action else {} for action in panel.actions}
-    try:
-        model = repad.Model(utility, discount=0.9)
-        result = model.fit(panel, partition=repad.RePaDCV(max_partitions=3, cv=2))
-    except ValueError as error:
-        causes = ("folds need at least", "never followed", "at least two actions", "no parameter")
-        assert any(cause in str(error) for cause in causes), error
-        return
-    if not result.converged:
-        assert result.params.isna().all()
-        return
+    model = repad.Model(utility, discount=0.9, transitions=repad.Frequencies())
+    return model.fit(panel, partition=repad.RePaDCV(max_partitions=3, cv=2))
+
+
+@pytest.mark.filterwarnings("ignore::repad.PartitionWarning", "ignore::repad.IdentificationWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_both_stages_converge_and_give_probabilities(seed):
+    panel, plain = draw_until(seed, fittable=True)
+    result = fit_both_stages(panel)
+    assert result.converged
     probabilities = result.predict(panel).to_numpy()
     chosen = probabilities[np.arange(len(plain)), np.unique(plain.d, return_inverse=True)[1]]
     assert np.log(chosen).sum() == pytest.approx(result.log_likelihood, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::repad.PartitionWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_panel_that_cannot_be_fitted_is_refused_for_a_true_reason(seed):
+    panel, plain = draw_until(seed, fittable=False)
+    with pytest.raises(ValueError, match="|".join(obstacles(plain))):
+        fit_both_stages(panel)
 
 
 def test_memory_mapped_columns(tmp_path):
