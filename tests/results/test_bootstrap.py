@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit
 from sklearn.metrics import adjusted_rand_score
 
 import repad
@@ -143,3 +144,134 @@ def test_a_result_keeps_the_estimator_as_it_was(simulation):
     tree.set_params(max_partitions=1).fit(simulation.panel)
     assert result.estimator.partition_ == result.partition
     pd.testing.assert_frame_equal(result.bootstrap(2).draws, before)
+
+
+def myopic(utility):
+    """With a constant for each partition, its estimates are log odds."""
+
+    def stay(states):
+        return [np.eye(len(states))] * len(utility)
+
+    return repad.Model(utility, discount=0, transitions=stay)
+
+
+def seen_once(frame):
+    frame = frame.assign(id=range(len(frame)), t=0)
+    return repad.Panel(frame, "id", "t", "d", q=list(frame.filter(like="q")), time_step=1)
+
+
+def resampled(frame, n_draws):
+    """The tables of the draws with random_state=0, for agents who have one row each."""
+    for seed in draw_seeds(np.random.default_rng(0), n_draws):
+        yield frame.iloc[np.sort(np.random.default_rng(seed).choice(len(frame), len(frame)))]
+
+
+def ends(draws, alpha):
+    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull").T
+
+
+@pytest.mark.parametrize(
+    "term", [lambda k: f"I(partition == {k})", lambda k: lambda states: states.partition == k]
+)
+def test_a_term_that_names_a_label_follows_its_rows_however_a_draw_numbers_them(term):
+    """Each of three groups favours its own action alike, so chance decides which is split first."""
+    group = np.repeat(range(3), 200)
+    frame = pd.DataFrame({f"q{k}": (group == k) * 1 for k in range(3)})
+    frame["d"] = (group + np.tile(np.repeat(range(3), [140, 30, 30]), 3)) % 3
+    terms = {a: {f"f{a}{k}": term(k) for k in range(3)} for a in (1, 2)}
+    result = myopic({0: {}} | terms).fit(seen_once(frame), repad.RePaD(3))
+    frame["label"] = result.partition.apply(frame)
+    expected, numberings = [], set()
+    for draw in resampled(frame, 12):
+        counts = pd.crosstab(draw.d, draw.label).to_numpy()
+        expected.append(np.log(counts[1:] / counts[0]).ravel())
+        own = repad.RePaD(3).fit(seen_once(draw)).predict(frame)
+        numberings.add(tuple(own[frame.label == k][0] for k in range(3)))
+    # Only a cycle tells a renumbering from its inverse.
+    assert numberings & {(1, 2, 0), (2, 0, 1)}
+    np.testing.assert_allclose(result.bootstrap(12).draws, expected, atol=1e-6)
+
+
+def sloping(n_agents, low, high):
+    """The log odds rise smoothly in q, so every draw cuts it elsewhere."""
+    q = np.linspace(low, high, n_agents)
+    return pd.DataFrame({"q": q, "d": (np.random.default_rng(0).random(n_agents) < expit(q)) * 1})
+
+
+def leaves_by_hand(frame, tree, n_draws):
+    """For each draw: its leaf for each original row, and the size and log odds of each leaf."""
+    for draw in resampled(frame, n_draws):
+        partition = tree._clone().fit(seen_once(draw)).partition_
+        choices = draw.d.groupby(partition.apply(draw))
+        yield partition.apply(frame), choices.size().to_numpy(), logit(choices.mean().to_numpy())
+
+
+@pytest.mark.parametrize("mirrored", [0, 1])
+def test_a_draw_is_infinite_once_a_tenth_of_a_partition_has_a_certain_choice(mirrored):
+    frame, tree = sloping(300, -2.5, 1.5), repad.RePaD(3, min_observations=8)
+    frame["d"] ^= mirrored
+    result = myopic({0: {}, 1: {"f": "partition"}}).fit(seen_once(frame), tree)
+    labels, expected, shares = result.partition.apply(frame), [], []
+    for leaf, _, odds in leaves_by_hand(frame, tree, 40):
+        for k in range(3):
+            own = odds[leaf[labels == k]]
+            shares.append(np.isinf(own).mean())
+            certain = [end for end in (-np.inf, np.inf) if np.mean(own == end) >= 0.1]
+            if shares[-1] < 0.1:
+                expected.append(own[np.isfinite(own)].mean())
+            else:
+                expected.append(certain[0] if len(certain) == 1 else np.nan)
+    assert any(0 < share < 0.1 for share in shares) and any(0.1 < share < 0.5 for share in shares)
+    with pytest.warns(repad.IdentificationWarning, match="at infinity"):
+        bootstrap = result.bootstrap(40)
+    expected = np.reshape(expected, (40, 3))
+    np.testing.assert_allclose(bootstrap.draws, expected, atol=1e-6)
+    assert np.isinf(bootstrap.std_errors).tolist() == np.isinf(expected).any(axis=0).tolist()
+
+
+@pytest.fixture(scope="module")
+def three_leaves():
+    """A fit, its bootstrap, and each draw's log odds, sizes, and rows by original partition."""
+    frame, tree = sloping(900, -1.5, 1.5), repad.RePaD(3, min_observations=100)
+    result = myopic({0: {}, 1: {"f": "partition"}}).fit(seen_once(frame), tree)
+    labels = result.partition.apply(frame)
+    draws = [
+        (odds, sizes, pd.crosstab(leaf, labels).to_numpy())
+        for leaf, sizes, odds in leaves_by_hand(frame, tree, 12)
+    ]
+    return result, result.bootstrap(12), draws
+
+
+def test_errors_and_intervals_are_the_spread_and_the_percentiles_of_the_draws(three_leaves):
+    _, bootstrap, draws = three_leaves
+    expected = np.array([odds @ overlap / overlap.sum(axis=0) for odds, _, overlap in draws])
+    np.testing.assert_allclose(bootstrap.std_errors, expected.std(axis=0, ddof=1), atol=1e-6)
+    np.testing.assert_allclose(bootstrap.conf_int(0.4), ends(expected, 0.4), atol=1e-6)
+
+
+@pytest.mark.parametrize("k", range(3))
+def test_a_change_to_one_partition_moves_each_leaf_as_far_as_it_overlaps(three_leaves, k):
+    result, bootstrap, draws = three_leaves
+    shares, welfare = [], []
+    for odds, sizes, overlap in draws:
+        inside = overlap / overlap.sum(axis=1, keepdims=True)
+        changed = odds + inside[:, k] * (odds + 1)
+        agents = sizes * np.vstack([np.ones(len(odds)), inside.T])
+        weights = agents / agents.sum(axis=1, keepdims=True)
+        shares.append(weights @ (expit(changed) - expit(odds)))
+        welfare.append(weights @ (np.logaddexp(0, changed) - np.logaddexp(0, odds)))
+    change = {f"f[{k}]": lambda f: 2 * f + 1}
+    found = result.counterfactual(params=change, bootstrap=bootstrap, alpha=0.4, n_periods=1)
+    for table, expected in (found.shares.xs(1, level="action"), shares), (found.welfare, welfare):
+        np.testing.assert_allclose(table[["lower", "upper"]], ends(expected, 0.4), atol=1e-6)
+
+
+@pytest.mark.parametrize("terms", [{"f": "1 + C(partition, contr.treatment(1))"}], ids=["one name"])
+def test_differences_stay_those_from_the_original_base_partition(three_leaves, terms):
+    *_, draws = three_leaves
+    utility = {0: {}, 1: terms}
+    tree = repad.RePaD(3, min_observations=100)
+    result = myopic(utility).fit(seen_once(sloping(900, -1.5, 1.5)), tree)
+    first, base, last = np.transpose([odds @ rows / rows.sum(axis=0) for odds, _, rows in draws])
+    expected = np.transpose([base, first - base, last - base])
+    np.testing.assert_allclose(result.bootstrap(12).draws, expected, atol=1e-6)

@@ -1,5 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import logit
+from scipy.stats import norm
 
 import repad
 
@@ -52,3 +55,22 @@ def test_folds_number_their_partitions_alike(simulation, random_state):
 def test_a_misspelt_option(simulation):
     with pytest.raises(TypeError, match="Did you mean 'method'"):
         simulation.model.cross_fit(simulation.panel, methd="ccp")
+
+
+def test_folds_are_weighted_by_their_rows():
+    """A myopic agent's constant is a log odds. Agents differ widely in their number of rows."""
+    rng = np.random.default_rng(0)
+    lengths = 10 * 2 ** np.arange(7)
+    agent = np.repeat(range(7), lengths)
+    data = pd.DataFrame({"id": agent, "q": rng.random(len(agent))})
+    data = data.assign(t=data.groupby("id").cumcount(), d=rng.binomial(1, 0.2 + agent / 10))
+    panel = repad.Panel(data, "id", "t", "d", q="q")
+    model = repad.Model({0: {}, 1: {"k": 1}}, discount=0, transitions=repad.Frequencies())
+    pooled = model.cross_fit(panel, repad.RePaD(2), n_folds=3)
+    folds = [np.isin(panel.groups, fold._inputs.panel.groups) for fold in pooled.results]
+    assert (np.sum(folds, axis=0) == 1).all()
+    rows, shares = np.transpose([(own.sum(), data.d[own].mean()) for own in folds])
+    mean = np.average(logit(shares), weights=rows)
+    error = np.sqrt(np.sum(rows / (shares * (1 - shares)))) / len(data)
+    expected = [mean, error, *norm.interval(0.8, mean, error)]
+    np.testing.assert_allclose(pooled.to_frame(0.2).loc["k"], expected, atol=1e-6)
