@@ -88,8 +88,7 @@ class Steps:
         shape = len(self.starts), k, k
         return dense.normalised(dense.count(shape, moves.action, moves.state % k, moves.next % k))
 
-    def estimate(self, rows):
-        moves = dense.moves(rows)
+    def steps_of(self, moves):
         x, label = np.divmod(moves.state.to_numpy(), self.k)
         end = moves.next.to_numpy() // self.k
         lengths, cut = end - self.starts[moves.action, x], end == len(self.grid) - 1
@@ -113,7 +112,7 @@ def estimated_steps(design, rng):
     return Law(
         repad.Increments(reset=law.reset),
         law.matrices(_chances(rng, law.k, N_STEPS), _label_laws(design, rng)),
-        lambda rows: law.matrices(law.estimate(rows), law.label_laws(rows)),
+        lambda rows: law.matrices(law.steps_of(dense.moves(rows)), law.label_laws(rows)),
     )
 
 

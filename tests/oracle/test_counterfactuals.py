@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import repad
 from tests.oracle import dense, laws
-from tests.oracle.designs import FIRST_YEAR, KEYS, case_of
+from tests.oracle.designs import FIRST_YEAR, KEYS, Case, case_of
 
 
 class World(NamedTuple):
@@ -99,6 +99,31 @@ def test_several_changes_at_once_to_the_end_and_for_a_few_periods(case):
 def test_a_new_reset_keeps_the_fitted_steps(key):
     case = case_of(*key)
     old, new = laws.Steps(case.design, 0), laws.Steps(case.design, 1)
-    matrices = new.matrices(old.estimate(case.rows), old.label_laws(case.rows))
+    matrices = new.matrices(old.steps_of(dense.moves(case.rows)), old.label_laws(case.rows))
     changed = fitted_world(case)._replace(matrices=matrices)
     assert_same_tables(case, {"transitions": repad.Increments(reset=new.reset)}, changed, None)
+
+
+def test_new_increments_after_another_law_learn_from_the_actions_that_shift_x():
+    case = Case("estimated_steps", False, 0, terminal=[], floors={})
+    case.model = case.design.model(lambda states: list(case.matrices))
+    law, moves = laws.Steps(case.design, 1), dense.moves(case.rows)
+    shifts = moves[moves.action < len(case.design.actions) - 1]
+    matrices = law.matrices(law.steps_of(shifts), law.label_laws(case.rows))
+    changed = fitted_world(case)._replace(matrices=matrices)
+    assert_same_tables(case, {"transitions": repad.Increments(reset=law.reset)}, changed, None)
+
+
+def test_a_long_run_that_rests_on_under_twenty_moves_draws_a_warning():
+    """Of 500 agents, 100 start in a partition that some leave and nobody enters."""
+
+    def population(n_moves):
+        agent, t = np.divmod(np.arange(1000), 2)
+        labels = (agent >= 100) | ((agent < n_moves) & (t == 1))
+        panel = repad.Panel({"id": agent, "t": t, "d": agent % 2}, "id", "t", "d")
+        model = repad.Model({0: {}, 1: {"k": 1}}, 0.9, transitions=repad.Frequencies())
+        return model.fit(panel, labels * 1).counterfactual(discount=0.5).population.baseline
+
+    assert_allclose(population(20), [1, 0, 1], atol=1e-5)
+    with pytest.warns(repad.RepadWarning, match=f"only 19 of .* {100 / 500:.0%} of agents"):
+        population(19)

@@ -1,4 +1,5 @@
 import pickle
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -275,3 +276,49 @@ def test_differences_stay_those_from_the_original_base_partition(three_leaves, t
     first, base, last = np.transpose([odds @ rows / rows.sum(axis=0) for odds, _, rows in draws])
     expected = np.transpose([base, first - base, last - base])
     np.testing.assert_allclose(result.bootstrap(12).draws, expected, atol=1e-6)
+
+
+def test_a_fixed_parameter_goes_to_the_leaf_with_most_of_its_rows(three_leaves):
+    *_, draws = three_leaves
+    panel, tree = seen_once(sloping(900, -1.5, 1.5)), repad.RePaD(3, min_observations=100)
+    result = myopic({0: {}, 1: {"f": "partition"}}).fit(panel, tree, fixed={"f[1]": 3.0})
+    expected = [
+        np.where(np.arange(3) == rows[:, 1].argmax(), 3.0, odds) @ rows / rows.sum(axis=0)
+        for odds, _, rows in draws
+    ]
+    found = result.bootstrap(12).draws[["f[0]", "f[2]"]]
+    np.testing.assert_allclose(found, np.array(expected)[:, [0, 2]], atol=1e-6)
+
+
+def test_in_a_formula_a_leaf_counts_as_the_partition_that_most_of_its_rows_are_in():
+    """But a partition keeps the leaf that holds most of it, if the best pairing gives it that."""
+    frame, tree = sloping(900, -1.5, 1.5), repad.RePaD(4, min_observations=60)
+    model = myopic({0: {}, 1: {"f": "I(partition)"}})
+    result = model.fit(seen_once(frame), tree)
+    labels, n_kept, n_by_majority = result.partition.apply(frame), 0, 0
+    draws = zip(leaves_by_hand(frame, tree, 20), result.bootstrap(20).draws.squeeze(), strict=True)
+    for (leaf, sizes, odds), found in draws:
+        rows = pd.crosstab(leaf, labels).to_numpy()
+        paired = np.array(max(permutations(range(4)), key=lambda to: rows[range(4), to].sum()))
+        kept, majority = rows[range(4), paired] == rows.max(axis=0)[paired], rows.argmax(axis=1)
+        number = np.where(kept, paired, majority)
+        n_kept, n_by_majority = n_kept + sum(number != majority), n_by_majority + sum(~kept)
+        gradient = sizes * number @ (expit(odds) - expit(found * number))
+        assert gradient == pytest.approx(0, abs=1e-4)
+    assert n_kept and n_by_majority
+
+
+def test_draws_that_miss_the_one_agent_who_identifies_a_parameter_are_counted():
+    agent, t = np.divmod(np.arange(40), 2)
+    panel = repad.Panel({"id": agent, "t": t, "d": t, "x": (agent == 0) * 1}, "id", "t", "d", "x")
+    stay = [np.eye(2)] * 2
+    model = repad.Model(
+        {0: {}, 1: {"k": 1, "b": "x"}}, 0, transitions=lambda states: stay, grid={"x": [0, 1]}
+    )
+    missed = np.array(
+        [0 not in draw.index for draw in resampled(pd.DataFrame(index=range(20)), 20)]
+    )
+    with pytest.warns(repad.IdentificationWarning, match=f"{missed.mean():.0%} of the draws"):
+        bootstrap = model.fit(panel).bootstrap(20)
+    assert bootstrap.draws.b.isna().tolist() == missed.tolist()
+    assert bootstrap.to_frame().draws.tolist() == [20, 20 - missed.sum()]

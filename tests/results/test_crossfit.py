@@ -74,3 +74,26 @@ def test_folds_are_weighted_by_their_rows():
     error = np.sqrt(np.sum(rows / (shares * (1 - shares)))) / len(data)
     expected = [mean, error, *norm.interval(0.8, mean, error)]
     np.testing.assert_allclose(pooled.to_frame(0.2).loc["k"], expected, atol=1e-6)
+
+
+def test_folds_that_find_the_same_groups_in_another_order_give_them_the_same_labels():
+    """Each of three groups favours its own action alike, so chance decides which is split first."""
+    group = np.repeat(range(3), 200)
+    data = pd.DataFrame({f"q{k}": (group == k) * 1 for k in range(3)}).assign(id=range(600), t=0)
+    data["d"] = (group + np.tile(np.repeat(range(3), [120, 40, 40]), 3)) % 3
+    panel = repad.Panel(data, "id", "t", "d", q=["q0", "q1", "q2"], time_step=1)
+    model = repad.Model(
+        {0: {}, 1: {"a": 1}, 2: {"b": 1}}, 0, transitions=lambda states: [np.eye(len(states))] * 3
+    )
+    n_cycles = 0
+    for random_state in range(6):
+        learned = []
+        for fold in model.cross_fit(
+            panel, repad.RePaD(3), n_folds=4, random_state=random_state
+        ).results:
+            others = panel[~np.isin(panel.groups, fold._inputs.panel.groups)]
+            learned.append(repad.RePaD(3).fit(others).predict(data)[::200])
+            assert fold.partition.apply(data)[::200].tolist() == learned[0].tolist()
+            n_cycles += (learned[-1] != learned[0]).all()
+    # Only a cycle tells a renumbering from its inverse.
+    assert n_cycles
