@@ -102,24 +102,32 @@ def test_shifting_x_moves_only_the_constant(term):
 @pytest.mark.parametrize("method", ["nfxp", "npl"])
 def test_an_action_that_is_awaited_but_never_seen_is_estimated(method):
     """Work leads up to x = 2, the one state where a claim pays. The panel ends before that."""
-    features, pay = np.zeros((1, 3, 3, 2)), np.array([-2.0, -2.0, 1.0])
-    features[0, :, 1, 0], features[0, :, 2, 1] = 1, pay
+    bonus, truth = 12.0, np.array([-1.0, -8.0])
+
+    class Awaiting(dense.Program):
+        def flows(self, params):
+            return super().flows(params) + bonus * np.diag([0, 0, 1])
+
+    features = np.broadcast_to(np.eye(3)[:, 1:], (1, 3, 3, 2))
     matrices = np.array([np.eye(3), np.eye(3)[[1, 2, 2]], np.zeros((3, 3))])
-    program, truth = dense.Program(features, np.full((3, 3), True), matrices, 0.6, None), [-1, 4.0]
-    counts = np.rint(1000 * program.solve(np.array(truth))[1][0, :2]).astype(int)
-    state, action = np.divmod(np.repeat(range(counts.size), counts.ravel()), 3)
-    rows = pd.DataFrame({"id": range(len(state)), "t": 0, "state": state, "action": action})
+    program = Awaiting(features, np.full((3, 3), True), matrices, 0.6, None)
+    counts = np.rint(1000 * program.solve(truth)[1][0, :2]).astype(int)
+    x, action = np.divmod(np.repeat(range(counts.size), counts.ravel()), 3)
+    rows = pd.DataFrame({"id": range(len(x)), "t": 0, "state": x, "action": action})
     assert set(action) == {0, 1}
     model = repad.Model(
-        {0: {}, 1: {"cost": 1}, 2: {"pension": lambda states: pay[states.state]}},
+        {0: {}, 1: {"cost": 1}, 2: {"pension": 1, "bonus": "I(state == 2)"}},
         discount=0.6,
         terminal=[2],
         transitions=lambda states: [*matrices[:2], None],
         grid={"state": range(3)},
     )
-    result = model.fit(repad.Panel(rows, "id", "t", "action", "state", time_step=1), method=method)
+    panel = repad.Panel(rows, "id", "t", "action", "state", time_step=1)
+    result = model.fit(panel, method=method, fixed={"bonus": bonus})
     assert result.converged
-    assert_allclose(result.params, dense.Likelihood(program, rows).maximum(truth), atol=1e-5)
+    assert_allclose(
+        result.params, [*dense.Likelihood(program, rows).maximum(truth), bonus], atol=1e-5
+    )
 
 
 def test_increments_pool_what_a_partition_or_an_action_never_shows():
