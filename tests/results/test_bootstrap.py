@@ -267,7 +267,14 @@ def test_a_change_to_one_partition_moves_each_leaf_as_far_as_it_overlaps(three_l
         np.testing.assert_allclose(table[["lower", "upper"]], ends(expected, 0.4), atol=1e-6)
 
 
-@pytest.mark.parametrize("terms", [{"f": "1 + C(partition, contr.treatment(1))"}], ids=["one name"])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"f": "1 + C(partition, contr.treatment(1))"},
+        {"k": 1, "f": "C(partition, contr.treatment(1))"},
+    ],
+    ids=["one name", "two names"],
+)
 def test_differences_stay_those_from_the_original_base_partition(three_leaves, terms):
     *_, draws = three_leaves
     utility = {0: {}, 1: terms}
