@@ -8,6 +8,8 @@
 #include <float.h>
 #include <string.h>
 
+#include "bicgstab.h"
+
 enum { CYCLE_LENGTH = 20, N_KEPT = 12 };
 
 typedef struct {
@@ -18,27 +20,6 @@ typedef struct {
     /* Pairs of a direction and then its image under the matrix. The images are orthonormal. */
     double *pairs;
 } iteration;
-
-static double dot(size_t n, const double *x, const double *y)
-{
-    /* Independent sums, because a compiler may not reorder a single one. */
-    double sums[4] = {0, 0, 0, 0};
-    size_t i = 0;
-    for (; i + 4 <= n; i += 4) {
-        for (size_t k = 0; k < 4; k++) {
-            sums[k] += x[i + k] * y[i + k];
-        }
-    }
-    for (; i < n; i++) {
-        sums[0] += x[i] * y[i];
-    }
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
-static double norm(size_t n, const double *x)
-{
-    return sqrt(dot(n, x, x));
-}
 
 static double *pair(const iteration *it, size_t k)
 {
@@ -91,7 +72,7 @@ static repad_status run_cycle(const iteration *it, size_t n_kept, double target)
     return REPAD_OK;
 }
 
-static repad_status cycle_until_solved(const iteration *it, double *x, double tolerance,
+static repad_status cycle_until_solved(iteration *it, double *x, double tolerance,
                                        int max_cycles)
 {
     size_t n = it->n, n_kept = 0;
@@ -107,6 +88,9 @@ static repad_status cycle_until_solved(const iteration *it, double *x, double to
         }
         if (norm(n, it->residual) <= target) {
             return REPAD_OK;
+        }
+        if (!it->pairs && !(it->pairs = NEW(double, 2 * (CYCLE_LENGTH + N_KEPT) * n))) {
+            return REPAD_NO_MEMORY;
         }
         TRY(run_cycle(it, n_kept, target / 2));
         add_multiple(n, 1, it->correction, x);
@@ -124,24 +108,29 @@ repad_status repad_krylov_solve(const repad_operator *matrix, double tolerance, 
                                 double *x, repad_poll *poll)
 {
     size_t n = matrix->n;
-    double *y = NEW(double, (4 + 2 * (CYCLE_LENGTH + N_KEPT)) * n);
+    double *y = NEW(double, 4 * n);
     if (!y) {
         return REPAD_NO_MEMORY;
     }
-    iteration it = {matrix, poll, n, y + n, y + 2 * n, y + 3 * n, y + 4 * n};
+    iteration it = {matrix, poll, n, y + n, y + 2 * n, y + 3 * n, NULL};
 
     /* Scaling the right side to one keeps the squares in the norms from overflowing. */
     double scale = DBL_MIN;
     for (size_t i = 0; i < n; i++) {
-        scale = fmax(scale, fabs(x[i]));
+        scale = fabs(x[i]) > scale ? fabs(x[i]) : scale;
     }
     for (size_t i = 0; i < n; i++) {
         it.b[i] = x[i] / scale;
     }
-    repad_status status = cycle_until_solved(&it, y, tolerance, max_cycles);
+    repad_status status =
+        matrix->may_mix_fast ? repad_bicgstab(matrix, it.b, 0.9 * tolerance, y, poll) : REPAD_OK;
+    if (status == REPAD_OK) {
+        status = cycle_until_solved(&it, y, tolerance, max_cycles);
+    }
     for (size_t i = 0; i < n && status == REPAD_OK; i++) {
         x[i] = y[i] * scale;
     }
+    free(it.pairs);
     free(y);
     return status;
 }

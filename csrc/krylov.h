@@ -7,6 +7,7 @@
 /* A matrix M of order n. `precondition` writes an approximate solution of M y = x. */
 typedef struct {
     size_t n;
+    int may_mix_fast; /* whether BiCGSTAB is worth a try */
     void *context;
     repad_status (*multiply)(void *context, const double *x, double *y);
     repad_status (*precondition)(void *context, const double *x, double *y);

@@ -45,24 +45,11 @@ static repad_status sweep(void *context, const double *x, double *y)
     return report_pass(&solver->poll, &solver->matrix.graph);
 }
 
-static repad_status multiply_factored(void *context, const double *x, double *y)
+repad_status repad_multiply_factored(repad_solver *solver, const double *x, double *y)
 {
-    const policy_system *system = context;
-    repad_solver *solver = system->solver;
-    size_t n = solver->n_states, n_actions = solver->n_actions;
-    const double *policy = solver->policy;
-    double *rows = solver->rows;
-    if (system->transpose) {
-        for (size_t s = 0, row = 0; s < n; s++) {
-            for (size_t a = 0; a < n_actions; a++, row++) {
-                rows[row] = -policy[row] * x[s];
-            }
-        }
-        memcpy(y, x, n * sizeof *y);
-        return repad_expect_transposed(solver, 0, rows, y);
-    }
-    TRY(repad_expect(solver, 0, x, 1, rows));
-    for (size_t s = 0, row = 0; s < n; s++) {
+    const double *policy = solver->policy, *rows = solver->rows;
+    TRY(repad_expect(solver, 0, x, 1, solver->rows));
+    for (size_t s = 0, row = 0, n_actions = solver->n_actions; s < solver->n_states; s++) {
         double sum = x[s];
         for (size_t a = 0; a < n_actions; a++, row++) {
             sum -= policy[row] * rows[row];
@@ -72,17 +59,39 @@ static repad_status multiply_factored(void *context, const double *x, double *y)
     return REPAD_OK;
 }
 
+static repad_status multiply_factored(void *context, const double *x, double *y)
+{
+    const policy_system *system = context;
+    repad_solver *solver = system->solver;
+    if (!system->transpose) {
+        return repad_multiply_factored(solver, x, y);
+    }
+    for (size_t s = 0, row = 0; s < solver->n_states; s++) {
+        for (size_t a = 0; a < solver->n_actions; a++, row++) {
+            solver->rows[row] = -solver->policy[row] * x[s];
+        }
+    }
+    memcpy(y, x, solver->n_states * sizeof *y);
+    return repad_expect_transposed(solver, 0, solver->rows, y);
+}
+
 /* A constant is the slowest mode of the system, which multiplies it by no more than the leak. */
 static repad_status lift_constant(void *context, const double *x, double *y)
 {
     const policy_system *system = context;
     size_t n = system->solver->n_states;
-    double sum = 0;
-    for (size_t s = 0; s < n; s++) {
-        sum += x[s];
+    double sums[4] = {0, 0, 0, 0};
+    for (size_t s = 0; s + 4 <= n; s += 4) {
+        for (size_t k = 0; k < 4; k++) {
+            sums[k] += x[s + k];
+        }
     }
+    for (size_t s = n - n % 4; s < n; s++) {
+        sums[0] += x[s];
+    }
+    double lift = system->boost * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
     for (size_t s = 0; s < n; s++) {
-        y[s] = x[s] + system->boost * sum;
+        y[s] = x[s] + lift;
     }
     return REPAD_OK;
 }
@@ -92,14 +101,14 @@ repad_status repad_iterate(repad_solver *solver, int transpose, double tolerance
 {
     size_t n = solver->n_states;
     policy_system system = {solver, transpose, 0};
-    repad_operator matrix = {n, &system, multiply_sparse, sweep};
+    repad_operator matrix = {n, 0, &system, multiply_sparse, sweep};
     if (is_factored(solver)) {
         double leak = 0;
         for (size_t row = 0; row < n * solver->n_actions; row++) {
             leak += solver->policy[row] * solver->row_leak[row];
         }
         system.boost = transpose ? 0 : 1 / leak - 1 / (double)n;
-        matrix = (repad_operator){n, &system, multiply_factored, lift_constant};
+        matrix = (repad_operator){n, 1, &system, multiply_factored, lift_constant};
     }
     return repad_krylov_solve(&matrix, tolerance, max_cycles, x, &solver->poll);
 }

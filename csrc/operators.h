@@ -8,4 +8,7 @@
 repad_status repad_iterate(repad_solver *solver, int transpose, double tolerance, int max_cycles,
                            double *x);
 
+/* Write the product of a factored solver's system with x. */
+repad_status repad_multiply_factored(repad_solver *solver, const double *x, double *y);
+
 #endif

@@ -148,11 +148,28 @@ static repad_status reserve(repad_product *product, size_t n_columns)
         }                                                                                 \
     }
 
+/* Whether each row has exactly one entry, as for a variable that moves for certain. */
+static int is_gather(const repad_factor *f)
+{
+    int32_t differs = f->indptr[f->n_rows] ^ f->n_rows;
+    for (int32_t r = 0, n = differs ? 0 : f->n_rows; r < n; r++) {
+        differs |= f->indptr[r] ^ r;
+    }
+    return !differs;
+}
+
 static void multiply(const repad_factor *f, size_t inner, double scale, const double *__restrict x,
                      double *__restrict out)
 {
     size_t n_rows = (size_t)f->n_rows, n_outer = (size_t)f->n_outer, o = 0, i;
     size_t x_block = (size_t)f->n_columns * inner, out_block = n_rows * inner;
+    if (inner == 1 && is_gather(f)) {
+        for (; o < n_outer; o++, x += x_block, out += out_block) {
+            for (size_t r = 0; r < n_rows; r++) {
+                out[r] = scale * f->data[r] * x[f->indices[r]];
+            }
+        }
+    }
     /* Short runs of neighbours fill the registers only together with those of other blocks. */
     for (; inner < 8 && o + 4 <= n_outer; o += 4) {
         for (i = 0; i + 2 <= inner; i += 2) {

@@ -67,7 +67,9 @@ typedef struct {
  * period to the next. Arrays of the shape (T, S, ...) then hold the periods' states end to end. A
  * matrix with the same pointers as in the period before is stored once.
  *
- * A stationary V is exact to about 1e-15 of its range, not to twice the precision of a double. */
+ * A stationary V is exact to about 1e-14 of its range, and not to twice the precision of a double.
+ * The linear systems of repad_continuation and repad_adjoint are left with a residual of 1e-11,
+ * within which an answer may depend on the calls before it. */
 repad_status repad_create_factored(const int32_t *n_states, int32_t n_actions, int32_t n_factors,
                                    const repad_factor *factors, double discount, int32_t horizon,
                                    repad_solver **solver);

@@ -192,6 +192,7 @@ void repad_destroy(repad_solver *solver)
     free(solver->period_start);
     repad_product_free(&solver->product);
     free(solver->rows);
+    free(solver->guesses);
     free(solver->row_start);
     free(solver->discounted);
     free(solver->row_leak);

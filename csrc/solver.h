@@ -15,7 +15,9 @@ struct repad_solver {
     size_t *period_start; /* T + 1 places in the arrays over states */
     repad_product product;
     double discount;
-    double *rows; /* room for (S, A) */
+    double *rows;    /* room for (S, A) */
+    double *guesses; /* (n_guesses, S): the values of the last flows */
+    size_t n_guesses;
 
     /* Row s * n_actions + a holds discount * F_a(s, .), so the rows of one state are adjacent
      * and together make its edges in matrix.graph, whose targets they share. */

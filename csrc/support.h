@@ -50,6 +50,27 @@ static inline void add_multiple(size_t n, double multiple, const double *__restr
     }
 }
 
+static inline double dot(size_t n, const double *x, const double *y)
+{
+    /* Independent sums, because a compiler may not reorder a single one. */
+    double sums[4] = {0, 0, 0, 0};
+    size_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        for (size_t k = 0; k < 4; k++) {
+            sums[k] += x[i + k] * y[i + k];
+        }
+    }
+    for (; i < n; i++) {
+        sums[0] += x[i] * y[i];
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static inline double norm(size_t n, const double *x)
+{
+    return sqrt(dot(n, x, x));
+}
+
 static inline int all_finite(const double *x, size_t count)
 {
     for (size_t i = 0; i < count; i++) {

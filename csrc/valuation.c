@@ -1,10 +1,16 @@
 /* The value of streams of payoffs under a fixed policy, and the transpose of that linear map. */
 #include <string.h>
 
+#include "operators.h"
 #include "system.h"
 
-static const double SOLVE_TOLERANCE = 1e-13;
 static const double POLICY_SUM_TOLERANCE = 1e-7;
+
+/* A factored solver pays for each digit with products, and has no preconditioner to speak of. */
+static double solve_tolerance(const repad_solver *solver)
+{
+    return is_factored(solver) ? 1e-11 : 1e-13;
+}
 
 static int is_valid_policy(const repad_solver *solver, const double *probabilities)
 {
@@ -23,6 +29,32 @@ static int is_valid_policy(const repad_solver *solver, const double *probabiliti
     return 1;
 }
 
+/* A search asks for the same flows under policies that differ ever less. So solve for the change
+ * from the last answer, unless that is no smaller than the answer. */
+static repad_status solve_from_guess(repad_solver *solver, double *guess, double *x)
+{
+    size_t n = solver->n_states;
+    double whole = norm(n, x), *rest = NEW(double, n);
+    if (!rest) {
+        return REPAD_NO_MEMORY;
+    }
+    repad_status status = repad_multiply_factored(solver, guess, rest);
+    for (size_t s = 0; s < n; s++) {
+        rest[s] = x[s] - rest[s];
+    }
+    double left = norm(n, rest), tolerance = solve_tolerance(solver);
+    int helps = left < whole && isfinite(whole);
+    if (status == REPAD_OK) {
+        status = helps ? repad_system_solve(solver, 0, fmin(tolerance * whole / left, 1), rest)
+                       : repad_system_solve(solver, 0, tolerance, x);
+    }
+    for (size_t s = 0; s < n && status == REPAD_OK; s++) {
+        x[s] = guess[s] = helps ? guess[s] + rest[s] : x[s];
+    }
+    free(rest);
+    return status;
+}
+
 /* `values` has room for S * (n_flows + 1) numbers, here and in continue_finite. */
 static repad_status continue_stationary(repad_solver *solver, const double *probabilities,
                                         const double *flow, size_t n_flows, double *continuation,
@@ -31,11 +63,20 @@ static repad_status continue_stationary(repad_solver *solver, const double *prob
     size_t n = solver->n_states;
     double *column = values + n * n_flows;
     TRY(repad_system_set(solver, probabilities));
+    if (is_factored(solver) && n_flows > solver->n_guesses) {
+        free(solver->guesses);
+        solver->guesses = NEW(double, n * n_flows);
+        solver->n_guesses = solver->guesses ? n_flows : 0;
+        if (!solver->guesses) {
+            return REPAD_NO_MEMORY;
+        }
+    }
     for (size_t k = 0; k < n_flows; k++) {
         for (size_t s = 0; s < n; s++) {
             column[s] = flow[s * n_flows + k];
         }
-        TRY(repad_system_solve(solver, 0, SOLVE_TOLERANCE, column));
+        TRY(is_factored(solver) ? solve_from_guess(solver, solver->guesses + k * n, column)
+                                : repad_system_solve(solver, 0, solve_tolerance(solver), column));
         for (size_t s = 0; s < n; s++) {
             values[s * n_flows + k] = column[s];
         }
@@ -127,7 +168,7 @@ repad_status repad_adjoint(repad_solver *solver, const double *probabilities,
     } else {
         TRY(repad_expect_transposed(solver, 0, weights, adjoint));
         TRY(repad_system_set(solver, probabilities));
-        TRY(repad_system_solve(solver, 1, SOLVE_TOLERANCE, adjoint));
+        TRY(repad_system_solve(solver, 1, solve_tolerance(solver), adjoint));
     }
     return all_finite(adjoint, count) ? REPAD_OK : REPAD_OVERFLOW;
 }
