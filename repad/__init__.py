@@ -14,6 +14,7 @@ from repad._errors import (
 from repad._fit import Model
 from repad._laws.frequencies import Frequencies
 from repad._laws.increments import Increments
+from repad._laws.stated import Exogenous, Rule
 from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
@@ -35,6 +36,7 @@ __all__ = [
     "ConvergenceWarning",
     "Counterfactual",
     "CrossFit",
+    "Exogenous",
     "Frequencies",
     "IdentificationWarning",
     "Increments",
@@ -48,6 +50,7 @@ __all__ = [
     "RePaDCV",
     "RepadWarning",
     "Result",
+    "Rule",
     "Solution",
     "Stability",
     "__version__",

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -57,3 +57,10 @@ def shortlist(items: Iterable[Any], most: int = 12) -> str:
     shown = [repr(item) for item in items]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+def check_mapping(name: str, given: Any) -> dict[Any, Any]:
+    """A copy of `given`, which may be None for an empty dict."""
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"{name} must be a dict, not {type(given).__name__}.")
+    return dict(given or {})

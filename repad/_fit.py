@@ -38,10 +38,12 @@ class Model(Specification):
     terminal
         The actions that end the problem.
     transitions
-        `Frequencies` (the default), `Increments`, or a function of the table of states that
-        returns ``{action: (states, states) matrix}``, dense or sparse.
+        By default the law of each x, and of the partition, is learned from the panel. A dict,
+        ``{variable or tuple of them: law}``, states some with `Exogenous`, `Rule`, `Increments` or
+        `Frequencies`. One law for the whole state is `Frequencies`, `Increments`, or a function of
+        the table of states that returns ``{action: (states, states) matrix}``, dense or sparse.
     grid
-        ``{x column: values}``: states to add to those in the panel.
+        ``{x column: values}``: states to add to those in the panel. Such a grid grows no further.
     available
         ``{action: condition}``, with a condition such as ``"mileage > 0"`` or a function of the
         table of states. An action that is not listed is always available.
@@ -76,7 +78,8 @@ class Model(Specification):
             (Aguirregabiria-Mira).
         cov
             ``"hessian"``, ``"bhhh"``, or ``"cluster"`` for errors clustered by agent or market.
-            All three take the partition and the transitions as given.
+            All three take the partition and the transitions as given. A panel with weights always
+            gets the last.
         start, fixed, bounds
             Dicts by parameter name, in which ``"f"`` stands for all of ``f[0]``, ``f[1]``, ....
             A bound is ``(lower, upper)``, with None for an open end.

@@ -128,7 +128,7 @@ def panel_from_v1(state: State) -> State:
     return {
         "roles": vars(state["_roles"]),
         "rows": rows | nested | {"phase": None},
-        "n_dropped": state["_n_dropped"],
+        "dropped": {"missing values": state["_n_dropped"]} if state["_n_dropped"] else {},
         "index": None,
     }
 

@@ -6,7 +6,7 @@ import pytest
 import repad
 
 PACKAGE = Path(repad.__file__).parent
-LAYERS = ["_data", "_partition", "_solver", "_sample", "_laws", "_utility", "_likelihood"]
+LAYERS = ["_data", "_partition", "_solver", "_sample", "_utility", "_laws", "_likelihood"]
 LAYERS += ["_model", "_estimators", "_report", "_results", "_fit"]
 LAYERS += ["datasets", "plots", "_cli", "__main__"]
 

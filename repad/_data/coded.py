@@ -1,7 +1,7 @@
 """A panel as arrays of small integers: what both stages compute with."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from repad._data.covariates import Covariate, Levels, Numbers
 from repad._pickles import State, as_state
 
 _PER_ROW = ("agent", "group", "period", "choice", "rivals", "x", "linked", "position", "source")
+_OPTIONAL = ("phase", "exact", "weight", "date")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,16 @@ class Coded:
     clock: Clock
     n_source_rows: int
 
+    exact: NDArray[np.float64] | None = None
+    """(rows, continuous x), in the order of `points`. `x` has their nearest grid points."""
+    points: dict[Hashable, NDArray[np.float64]] = field(default_factory=dict)
+    """The grid of each continuous x."""
+    weight: NDArray[np.float64] | None = None
+    date: NDArray[np.int64] | None = None
+    """The period by the time column, where `period`, `phase` and `clock` go by age."""
+    time_step: int | str | None = None
+    """That of the time column, if it is not to be read from the clock."""
+
     def __len__(self) -> int:
         return len(self.agent)
 
@@ -59,6 +70,10 @@ class Coded:
         if self.phase is None or self.clock.origin is None:
             return False
         return not np.diff(self.phase)[self.linked[:-1]].any()
+
+    def continuous(self) -> dict[Hashable, NDArray[np.float64]]:
+        """The exact values of each continuous x."""
+        return {} if self.exact is None else dict(zip(self.points, self.exact.T, strict=True))
 
     def in_own_order(self, values: NDArray[Any]) -> NDArray[Any]:
         """Rearrange one value a sorted row into the order that the user sees."""
@@ -98,8 +113,10 @@ class Coded:
 
     def _take(self, rows: NDArray[np.intp], **given: Any) -> "Coded":
         taken = {name: getattr(self, name)[rows] for name in _PER_ROW if name not in given}
-        phase = None if self.phase is None else self.phase[rows]
-        return replace(self, phase=phase, **taken, **given)
+        for name in _OPTIONAL:
+            if (column := getattr(self, name)) is not None:
+                taken[name] = column[rows]
+        return replace(self, **taken, **given)
 
     def to_state(self) -> State:
         q = {name: as_state(column) for name, column in self.q.items()}

@@ -2,70 +2,51 @@
 
 import math
 import warnings
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from repad._data.bins import grid_points, nearest, read_exact
 from repad._data.clock import measure
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.covariates import read_covariate
+from repad._data.extras import age_clock, earlier_rows, lagged_covariate, read_weights
 from repad._data.gaps import Spacing
+from repad._data.roles import Roles
 from repad._data.steps import floor_to
 from repad._data.table import Table, describe_rows, factorize
 from repad._data.times import read_times
 from repad._errors import RepadWarning
 
 MAX_ROWS = 2**27  # the sweep packs a cell number and four flags into 32 bits
-# x is too fine when its distinct values exceed this share of the rows of a panel this long.
+# An x is too fine when its distinct values exceed this share of the rows of a panel this long.
 _FINE_SHARE, _FINE_ROWS = 0.75, 100
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Which column plays which part."""
-
-    agent: Hashable
-    time: Hashable
-    choice: Hashable
-    x: tuple[Hashable, ...]
-    q: tuple[Hashable, ...]
-    rivals: tuple[Hashable, ...]
-    market: Hashable | None
-
-    def __post_init__(self) -> None:
-        single = [("agent", self.agent), ("time", self.time), ("choice", self.choice)]
-        if self.market is not None and self.market != self.agent:
-            single.append(("market", self.market))
-        several = [(role, name) for role in ("x", "q", "rivals") for name in getattr(self, role)]
-        seen: dict[Hashable, str] = {}
-        for role, name in single + several:
-            if not isinstance(name, str | int):
-                raise TypeError(f"{role} takes column names, not a {type(name).__name__}.")
-            if seen.get(name) == role:
-                raise ValueError(f"Column {name!r} is listed twice in {role}. List it once.")
-            if name in seen:
-                raise ValueError(
-                    f"Column {name!r} is given both as {seen[name]} and as {role}. A column has "
-                    "one role: remove it from one, or copy it under another name."
-                )
-            seen[name] = role
+Column = tuple[NDArray[np.int32], pd.Index]
+"""The codes of the sorted rows, with -1 for a missing value, and what they stand for."""
+Dropped = dict[str, int]
+"""How many rows were left out, by the words that say why."""
 
 
-def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Coded:
+def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tuple[Coded, Dropped]:
     """Validate `table`, sort it by agent and time, and find its transitions."""
-    keys = [roles.agent, roles.time, *([] if roles.market is None else [roles.market])]
+    for name in roles.lags:
+        if name in table:
+            raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
+    optional = [roles.market, roles.age, roles.weights]
+    keys = [roles.agent, roles.time, *(name for name in optional if name is not None)]
     states = [roles.choice, *roles.rivals, *roles.x]
-    columns = {name: table.column(name) for name in keys + states}
+    columns = {name: table.column(roles.origin(name)[0]) for name in keys + states}
     if not 0 < table.n_rows <= MAX_ROWS:
         problem = f"more than {MAX_ROWS:,} rows" if table.n_rows else "no rows: it is empty"
         raise ValueError(f"The panel has {problem}. Check the filters that made the data.")
     for name in keys:
         _reject_missing(columns[name], "Fill it in, or remove those rows.")
-    q = {name: read_covariate(table.column(name)) for name in roles.q}
+    q = {name: read_covariate(table.column(roles.origin(name)[0])) for name in roles.q}
 
     agent, _ = factorize(columns[roles.agent])
     instants, times = read_times(columns[roles.time])
@@ -85,6 +66,11 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
         if doubt := spacing.problem():
             warnings.warn(doubt, RepadWarning, stacklevel=3)
 
+    date, time_step = None, clock.step
+    if roles.age not in (None, roles.time):
+        date, (ticks, clock) = period, age_clock(columns[roles.age], order, linked)
+        period, phase = clock.moments(ticks)
+
     group = agent
     if roles.market is not None:
         group = factorize(columns[roles.market])[0][order]
@@ -95,11 +81,17 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
         )
         _reject_pair(moved, order, columns, roles, "name two markets for", fix)
 
-    coded = {name: _read_state(columns[name], order, drop_missing) for name in states}
-    complete = np.logical_and.reduce([codes >= 0 for codes, _ in coded.values()])
-    if not complete.any():
-        raise ValueError("The panel is empty: every row has a missing choice or x.")
-    x, x_table = _join_x({name: coded[name] for name in roles.x}, complete)
+    earlier = {name: earlier_rows(linked, roles.origin(name)[1]) for name in roles.lags}
+    coded = {n: _read_state(columns[n], order, drop_missing or n in earlier) for n in states}
+    for name, rows_before in earlier.items():
+        if name in q:
+            q[name] = lagged_covariate(q[name], order, rows_before)
+        elif name in coded:
+            coded[name] = np.append(coded[name][0], np.int32(-1))[rows_before], coded[name][1]
+    weight = None if roles.weights is None else read_weights(columns[roles.weights]).take(order)
+    complete, dropped = _complete_rows(coded, roles, weight)
+    exact, points = _bin(coded, roles, complete, weight)
+    x, x_table = _join_x({name: coded[name] for name in roles.x}, complete, points)
     rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
@@ -120,8 +112,55 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> Co
         q=q,
         clock=clock,
         n_source_rows=table.n_rows,
+        exact=exact,
+        points=points,
+        weight=weight,
+        date=date,
+        time_step=time_step,
     )
-    return rows if complete.all() else rows.subset(complete).compact()
+    return (rows if complete.all() else rows.subset(complete).compact()), dropped
+
+
+def _complete_rows(
+    coded: dict[Hashable, Column], roles: Roles, weight: NDArray[np.float64] | None
+) -> tuple[NDArray[np.bool_], Dropped]:
+    reasons = [
+        ("an unknown lag" if name in roles.lags else "missing values", codes >= 0)
+        for name, (codes, _) in sorted(coded.items(), key=lambda item: item[0] in roles.lags)
+    ]
+    reasons += [] if weight is None else [("a weight of zero", weight > 0)]
+    complete, dropped = np.ones(len(reasons[0][1]), dtype=bool), Dropped()
+    for reason, known in reasons:
+        if not known.all() and (lost := int(np.count_nonzero(complete & ~known))):
+            dropped[reason] = dropped.get(reason, 0) + lost
+            complete &= known
+    if not complete.any():
+        causes = " or ".join(dropped).replace("missing values", "a missing choice or x")
+        raise ValueError(f"The panel is empty: every row has {causes}.")
+    return complete, dropped
+
+
+def _bin(
+    coded: dict[Hashable, Column],
+    roles: Roles,
+    complete: NDArray[np.bool_],
+    weight: NDArray[np.float64] | None,
+) -> tuple[NDArray[np.float64] | None, dict[Hashable, NDArray[np.float64]]]:
+    """Move each continuous x in `coded` to its nearest grid point. Returns what it was, and those.
+
+    The lag of such a column takes its grid, unless it has one of its own.
+    """
+    exact = []
+    points: dict[Hashable, NDArray[np.float64]] = {}
+    for name in sorted(roles.x, key=lambda name: roles.origin(name)[1]):
+        given = roles.bins.get(name, points.get(roles.lags.get(name)))
+        if given is not None:
+            exact.append(values := read_exact(name, *coded[name]))
+            weights = None if weight is None else weight[complete]
+            points[name] = grid_points(name, given, values[complete], weights)
+            used, codes = np.unique(nearest(points[name], values), return_inverse=True)
+            coded[name] = codes.astype(np.int32), pd.Index(points[name][used])
+    return (np.column_stack(exact) if exact else None), points
 
 
 def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.intp]:
@@ -175,9 +214,7 @@ def _reject_pair(
         )
 
 
-def _read_state(
-    column: pd.Series, order: NDArray[np.intp], drop_missing: bool
-) -> tuple[NDArray[np.int32], pd.Index]:
+def _read_state(column: pd.Series, order: NDArray[np.intp], drop_missing: bool) -> Column:
     codes, levels = factorize(column)
     if not drop_missing and codes.min() < 0:
         _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
@@ -187,7 +224,7 @@ def _read_state(
 
 
 def _join_x(
-    columns: dict[Hashable, tuple[NDArray[np.int32], pd.Index]], complete: NDArray[np.bool_]
+    columns: dict[Hashable, Column], complete: NDArray[np.bool_], binned: Collection[Hashable]
 ) -> tuple[NDArray[np.int32], pd.DataFrame]:
     """The joint cell of each complete row, and the table of those cells."""
     if not columns:
@@ -203,10 +240,11 @@ def _join_x(
         table = {name: columns[name][1].array.take(kept[name][examples]) for name in kept}
     x_table = pd.DataFrame(table, copy=False)
     if n_rows >= _FINE_ROWS and len(x_table) > _FINE_SHARE * n_rows:
-        finest = max(columns, key=lambda name: len(columns[name][1]))
-        raise ValueError(
-            f"x = {list(columns)} takes {len(x_table):,} values in {n_rows:,} rows, so nearly "
-            f"every row is its own state. Bin {finest!r} first, for example with "
-            f"pandas.qcut(data[{finest!r}], 20, labels=False), or move it to q."
-        )
+        for name in columns:
+            if name not in binned and (n_values := x_table[name].nunique()) > _FINE_SHARE * n_rows:
+                raise ValueError(
+                    f"{name!r} takes {n_values:,} values in {n_rows:,} rows, so nearly every row "
+                    f"is its own state. Bin {name!r} with bins={{{name!r}: 9}} or with "
+                    "pandas.qcut, or move it to q."
+                )
     return cell, x_table

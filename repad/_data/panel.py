@@ -1,7 +1,7 @@
 """The Panel: a table whose columns have roles."""
 
 import html
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._checks import check_option, shortlist
+from repad._checks import check_mapping, check_option, shortlist
 from repad._data.coded import Coded
-from repad._data.encode import Roles, encode
+from repad._data.encode import encode
+from repad._data.long import widen
+from repad._data.roles import Roles
 from repad._data.table import Table
 from repad._pickles import VERSION, State, as_state, is_first_version, panel_from_v1
 
@@ -29,7 +31,7 @@ class Panel:
     agent, time, choice
         Column names. Time is an integer, a date, a period or a calendar code such as 200112.
     x
-        The discrete state variables that the model has a theory for.
+        The state variables that the model has a theory for: discrete, or else named in `bins`.
     q
         The other state variables: numbers, strings, categoricals or booleans, missing or not.
     time_step
@@ -41,6 +43,16 @@ class Panel:
         In a game, the columns that hold the rivals' choices in the same period.
     market
         The column by which folds, bootstrap draws and clustered errors go, instead of the agent.
+    lags
+        ``{new column: column}``: the agent's value one step before, for use in x or q. A row whose
+        lag in x is unknown, such as an agent's first, is left out and counted.
+    bins
+        ``{continuous x: number of grid points, or the points}``. Utility is evaluated at each row's
+        exact value, and only the future is read from the grid.
+    age
+        The column by which a horizon counts, from its smallest value. `time` still links rows.
+    weights
+        The column of sampling weights. Errors are then clustered by agent, or market.
     """
 
     __module__ = "repad"
@@ -58,13 +70,74 @@ class Panel:
         missing: str = "raise",
         rivals: Names = None,
         market: str | int | None = None,
+        lags: Mapping[Any, Any] | None = None,
+        bins: Mapping[Any, Any] | None = None,
+        age: str | int | None = None,
+        weights: str | int | None = None,
     ) -> None:
         check_option("missing", missing, ("raise", "drop"))
-        self._roles = Roles(agent, time, choice, _names(x), _names(q), _names(rivals), market)
+        several = _names(x), _names(q), _names(rivals)
+        derived = check_mapping("lags", lags), check_mapping("bins", bins)
+        self._roles = Roles(agent, time, choice, *several, market, *derived, age, weights)
         table = Table(data)
-        self._coded = encode(table, self._roles, time_step, missing == "drop")
+        self._coded, self._dropped = encode(table, self._roles, time_step, missing == "drop")
         self._source_index = table.index
-        self._n_dropped = self._coded.n_source_rows - len(self._coded)
+
+    @classmethod
+    def from_long(
+        cls,
+        data: Any,
+        agent: str | int,
+        time: str | int,
+        alternative: str | int,
+        chosen: str | int,
+        x: Names = None,
+        q: Names = None,
+        **options: Any,
+    ) -> "Panel":
+        """Make a panel from a table with a row for each agent, time and alternative.
+
+        A column that differs between alternatives becomes one for each, as ``price`` becomes
+        ``price_a`` and ``price_b``. Its name stands for all of them in `x`, `q`, `bins` and `lags`.
+
+        Parameters
+        ----------
+        data, agent, time, x, q, options
+            As for `Panel`.
+        alternative
+            The column that names each row's alternative. It becomes the choice column, which
+            `lags` may also call ``"choice"``.
+        chosen
+            The column that is 1 or True in the chosen row, and 0 or False in the others.
+        """
+        table, lags = Table(data), check_mapping("lags", options.pop("lags", None))
+        aliases = {chosen, *(() if "choice" in table else ["choice"])}
+        lags = {new: alternative if old in aliases else old for new, old in lags.items()}
+        single = [options[r] for r in ("market", "age", "weights") if options.get(r) is not None]
+        wanted = [*_names(x), *_names(q), *_names(options.get("rivals")), *lags.values(), *single]
+        own = [name for name in wanted if name not in lags]
+        wide, became = widen(table, agent, time, alternative, chosen, own)
+        for name in single:
+            if len(became.get(name, ())) > 1:
+                raise ValueError(
+                    f"Column {name!r} must be the same for all alternatives of a choice."
+                )
+        spread: dict[Hashable, Hashable] = {}
+        for new, old in lags.items():
+            olds = became.get(old, [old])
+            became[new] = (
+                [new] if olds == [old] else [f"{new}{str(o)[len(str(old)) :]}" for o in olds]
+            )
+            spread |= dict(zip(became[new], olds, strict=True))
+
+        def expand(names: Any) -> list[Any]:
+            return [new for name in _names(names) for new in became.get(name, [name])]
+
+        given = check_mapping("bins", options.pop("bins", None))
+        bins = {new: points for name, points in given.items() for new in expand(name)}
+        return cls(
+            wide, agent, time, alternative, expand(x), expand(q), lags=spread, bins=bins, **options
+        )
 
     @property
     def x(self) -> list[Hashable]:
@@ -102,7 +175,7 @@ class Panel:
     @property
     def time_step(self) -> int | str:
         """An integer for plain integer time, and otherwise text such as ``"1 month"``."""
-        return self._coded.clock.step
+        return self._coded.time_step or self._coded.clock.step
 
     @property
     def groups(self) -> NDArray[np.int32]:
@@ -147,7 +220,7 @@ class Panel:
     def _with(self, coded: Coded) -> "Panel":
         """This panel with other rows: a subset or a resample of its own."""
         panel = object.__new__(type(self))
-        vars(panel).update(vars(self), _coded=coded, _n_dropped=0)
+        vars(panel).update(vars(self), _coded=coded, _dropped={})
         return panel
 
     def __getstate__(self) -> State:
@@ -155,7 +228,7 @@ class Panel:
             "version": VERSION,
             "roles": as_state(self._roles),
             "rows": self._coded.to_state(),
-            "n_dropped": self._n_dropped,
+            "dropped": self._dropped,
             "index": self._source_index,
         }
 
@@ -163,22 +236,25 @@ class Panel:
         if is_first_version(state, "panel"):
             state = panel_from_v1(state)
         self._roles, self._coded = Roles(**state["roles"]), Coded.from_state(state["rows"])
-        self._n_dropped, self._source_index = state["n_dropped"], state["index"]
+        self._dropped, self._source_index = state["dropped"], state["index"]
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         size = (
             f"{self.n_agents:,} agents, {self.n_rows:,} rows, {self.n_transitions:,} transitions, "
             f"{self.n_gaps:,} gaps, time step {self.time_step}"
         )
-        if self._n_dropped:
-            size += f", {self._n_dropped:,} rows dropped for missing values"
+        for reason, n_rows in self._dropped.items():
+            size += f", {n_rows:,} rows dropped for {reason}"
         roles = self._roles
         facts = {"choice": f"{roles.choice!r} in {shortlist(self.actions)}"}
         for role in ("x", "q", "rivals"):
             if names := getattr(roles, role):
                 facts[role] = shortlist(names)
-        if roles.market is not None:
-            facts["market"] = repr(roles.market)
+        if points := self._coded.points:
+            facts["bins"] = ", ".join(f"{len(own)} for {name!r}" for name, own in points.items())
+        for role in ("market", "age", "weights"):
+            if getattr(roles, role) is not None:
+                facts[role] = repr(getattr(roles, role))
         return size, facts
 
     def __repr__(self) -> str:

@@ -26,18 +26,27 @@ def is_saddle(curvature: Floats, sizes: Floats) -> bool:
 
 
 def clustered(
-    inverse: Floats, counts: Counts, slope: Slope, cells: Indices, group: NDArray[np.int32]
+    inverse: Floats,
+    counts: Counts,
+    slope: Slope,
+    cells: Indices,
+    group: NDArray[np.int32],
+    weight: Floats | None,
 ) -> Floats:
-    """The sandwich covariance, from each row's flat (T, S, A) cell and its cluster."""
+    """The sandwich covariance, from each row's flat (T, S, A) cell, its cluster and its weight."""
     from scipy.sparse import csr_array
 
     n_groups = np.count_nonzero(np.bincount(group))
     if n_groups < 2:
-        raise ValueError('cov="cluster" needs at least two agents or markets. Use "hessian".')
+        raise ValueError(
+            'cov="cluster" needs at least two agents or markets. Use "hessian", without weights.'
+        )
     n_actions = counts.shape[-1]
     place, action = np.divmod(cells, n_actions)
     column = np.searchsorted(counts.seen, place) * n_actions + action
     shape = (group.max() + 1, counts.rows.size)
-    rows = csr_array((np.ones(len(group)), (group, column)), shape=shape)
+    rows = csr_array(
+        (np.ones(len(group)) if weight is None else weight, (group, column)), shape=shape
+    )
     influence = rows @ slope.scores.reshape(shape[1], len(inverse)) @ inverse
     return influence.T @ influence * (n_groups / (n_groups - 1))

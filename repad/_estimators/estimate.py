@@ -13,8 +13,8 @@ from repad._estimators.identification import always_taken, identify
 from repad._estimators.options import Options
 from repad._estimators.problem import Precedent, Problem
 from repad._estimators.search import Search
+from repad._laws.law import Law
 from repad._likelihood.objectives import gram
-from repad._model.program import Law
 from repad._pickles import State, as_state
 from repad._sample.counts import Sample
 from repad._sample.states import Floats, Indices, StateSpace
@@ -129,7 +129,10 @@ class Estimate:
 
 
 def estimate(problem: Problem, options: Options, start: Floats | None = None) -> Estimate:
-    """Maximise the likelihood. Where `start` is not NaN, it overrides the options' own."""
+    """Maximise the likelihood. Where `start` is not NaN, it overrides the options' own.
+
+    Only a draw has a `start`, and its laws are not checked against its data again.
+    """
     utility, counts = problem.utility, problem.counts
     params, lower, upper = options.limits(utility.parameters, utility.start)
     if start is not None:
@@ -157,13 +160,11 @@ def estimate(problem: Problem, options: Options, start: Floats | None = None) ->
         flat = unidentified.any() and not utility.is_linear
         if covariance is None or (flat and is_saddle(curvature[free][:, free], sizes[free])):
             failure = "it stopped at a point that is not a maximum"
+        elif options.cov == "cluster" or problem.sample.unweighted:
+            assert problem.clusters is not None
+            covariance = clustered(covariance, counts, slope, *problem.clusters)
         elif options.cov == "bhhh":
             covariance = invert(gram(slope.scores, counts.rows), directions)
-        elif options.cov == "cluster":
-            assert problem.rows is not None
-            rows, clusters = problem.rows
-            cells = np.ravel_multi_index(rows, counts.shape)
-            covariance = clustered(covariance, counts, slope, cells, clusters)
     if failure is not None:
         status[status != FIXED] = NOT_CONVERGED
     if covariance is not None and basis is not None:
@@ -188,7 +189,7 @@ def estimate(problem: Problem, options: Options, start: Floats | None = None) ->
         law=problem.law,
         borrowed_share=problem.borrowed_share(),
         unseen_actions=problem.unseen_actions,
-        value=solved.policy.value,
-        log_probabilities=solved.policy.log_probabilities,
-        contradictions=problem.contradictions(),
+        value=problem.on_grid(solved.policy.value),
+        log_probabilities=problem.on_grid(solved.policy.log_probabilities),
+        contradictions=problem.contradictions() if start is None else (),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from repad import _pickles
 from repad._checks import shortlist
 from repad._estimators.problem import Problem
-from repad._model.program import Law
+from repad._laws.law import Law
 from repad._pickles import State, as_state
 from repad._sample.counts import Sample
 from repad._sample.states import Floats, StateSpace

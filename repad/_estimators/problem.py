@@ -1,19 +1,28 @@
 """A sample and the program that is to explain it: all that a likelihood needs."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.panel import Panel
-from repad._laws.contradictions import contradictions
+from repad._laws.contradictions import against_variables, contradictions, too_thin
 from repad._laws.frequencies import Frequencies
+from repad._laws.law import Law
+from repad._laws.network import LARGE, Laws
+from repad._laws.reachable import observed
+from repad._laws.stated import Exogenous, by_variable
 from repad._likelihood.objectives import Counts, FullLikelihood
-from repad._model.program import Law, Program
+from repad._model.layout import choices_of, empty_network, lay_out, seeds_of_rows, stated_values
+from repad._model.program import Program
 from repad._model.specification import Specification
 from repad._partition.counts import has_few_phases
-from repad._sample.counts import Sample, read_rows, tabulate
-from repad._sample.states import Indices, StateSpace, describe
+from repad._sample import independence
+from repad._sample.changes import Changes
+from repad._sample.counts import Sample, tabulate
+from repad._sample.rows import Rows
+from repad._sample.states import MAX_STATES, PARTITION, Floats, Indices, StateSpace, describe
 from repad._utility.table import Memory
 
 
@@ -24,30 +33,43 @@ class Precedent(NamedTuple):
     phases: tuple[int, ...] | None
 
 
-class Problem:
-    """`rows` has the (time, state, action) and the cluster of each row, if they are at hand."""
+class Clusters(NamedTuple):
+    """For each row of a panel, what clustered errors need."""
 
+    cell: Indices
+    """Its flat position in the counts."""
+    group: NDArray[np.int32]
+    weight: Floats | None
+
+
+class Problem:
     def __init__(
         self,
         model: Specification,
         space: StateSpace,
         sample: Sample,
         memory: Memory | None,
-        rows: tuple[tuple[Indices, ...], NDArray[np.int32]] | None = None,
         law: Law | None = None,
     ) -> None:
-        self.model, self.space, self.sample, self.rows = model, space, sample, rows
-        self.unseen_actions = self._check_moves()
+        self.model, self.space, self.sample = model, space, sample
+        self.clusters: Clusters | None = None
+        self.unseen_actions: list[Any] = []
+        self.contradictions: Callable[[], list[str]] = list
+        """Finds where the panel's moves disagree with the transitions that the user stated."""
         self.utility, self.law, self.bellman = Program.of(model, space, sample, memory, law)
-        barred = (sample.counts > 0) & ~self.utility.available
+        counts, exact = sample.counts, sample.exact
+        if exact is not None:
+            counts = np.vstack([0 * counts.reshape(-1, counts.shape[-1]), exact.counts])[None]
+        barred = (counts > 0) & ~self.utility.available
         if barred.any():
             place, a = divmod(int(barred.argmax()), len(model.actions))
+            place %= len(self.utility.columns[PARTITION])
             raise ValueError(
                 f"Action {model.actions[a]!r} is chosen in the state "
-                f"{describe(space.columns_by_period(), place)}, where it is not available. "
+                f"{describe(self.utility.columns, place)}, where it is not available. "
                 "Correct the data or the condition in available."
             )
-        self.counts = Counts(sample.counts)
+        self.counts = Counts(counts)
 
     @classmethod
     def of(
@@ -60,57 +82,133 @@ class Problem:
     ) -> "Problem":
         """`labels` are in the panel's sorted order, and below `n_partitions`."""
         memory, phases = precedent or (Memory(), _phases(model, panel))
-        space = StateSpace.of(panel, n_partitions, model.horizon, model.grid or {}, phases)
-        rows = read_rows(panel, labels, space, model.actions)
-        sample = tabulate(panel, space, rows, len(model.actions))
-        return cls(model, space, sample, memory, (rows, panel._coded.group))
+        roles, coded, laws = panel._roles, panel._coded, _laws(model, panel)
+        grid = dict(model.grid or {})
+        for name, values in stated_values(laws or {}).items():
+            grid |= {name: [*grid.get(name, ()), *values]} if name in roles.x else {}
+        space = StateSpace.of(panel, n_partitions, model.horizon, grid, phases)
+        rows = Rows.of(panel, labels, space, model.actions)
+        lags = {
+            x: old
+            for x, old in roles.lags.items()
+            if x in roles.x and old in (roles.choice, *roles.x)
+        }
+        unseen = _check_moves(model, laws, rows, {*space.grids} - {*lags} - _single_valued(space))
+
+        network, law = empty_network(model, roles.choice, lags), None
+        notes: list[str] = []
+        choices = choices_of(model, network, memory.labels)
+        is_static = not (model._looks_ahead() or roles.rivals or callable(model.transitions))
+        is_large = space.n_states * space.n_moments > (MAX_STATES if laws is None else LARGE)
+        changes = None
+        if laws is not None or space.continuous or (is_static and is_large):
+            changes = Changes.of(rows, space)
+        if is_static and is_large:
+            space, law = observed(space, seeds_of_rows(rows, space)), Law(None, None, network)
+        elif laws is not None and changes is not None:
+            network = network.fitted(laws, changes, space, choices)
+            seeds = seeds_of_rows(rows, space)
+            space, law, notes = lay_out(model, network, space, changes, seeds, memory.labels)
+        else:
+            space.check_size()
+        sample, cells = tabulate(
+            rows, space, len(model.actions), changes, law is None or law.is_closed
+        )
+        problem = cls(model, space, sample, memory, law)
+        problem.clusters, problem.unseen_actions = (
+            Clusters(cells, coded.group, coded.weight),
+            unseen,
+        )
+
+        def find_contradictions() -> list[str]:
+            stated, fitted = model.transitions, problem.law
+            if not model._looks_ahead():
+                return []
+            if laws is not None and fitted.network is not None and changes is not None:
+                return notes + against_variables(
+                    fitted.network, laws, rows, changes, space, choices
+                )
+            if isinstance(stated, Frequencies):
+                worth = 1.0 if coded.weight is None else independence.worth(coded, labels)
+                return [] if roles.rivals else too_thin(sample.moves, "the whole state", worth)
+            return contradictions(stated, model.actions, space, sample.moves, fitted.matrices or [])
+
+        problem.contradictions = find_contradictions
+        return problem
 
     def likelihood(self) -> FullLikelihood:
         return FullLikelihood(self.counts, self.utility, self.bellman)
 
+    def on_grid(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An array of the program, without its exact rows."""
+        shape, rest = self.sample.entries.shape, values.shape[2:]
+        return (
+            values
+            if self.sample.exact is None
+            else values[0, : shape[0] * shape[1]].reshape(*shape, *rest)
+        )
+
     def borrowed_share(self) -> float:
-        """The share of the rows of the transition matrices that Frequencies had to borrow."""
+        """The share of the states and actions from which the panel shows no move."""
         if not isinstance(self.model.transitions, Frequencies):
             return 0.0
         moves, ongoing = self.sample.moves, self.model._ongoing()
         needed = self.utility.ever_available
         unseen = needed.copy()
         unseen[moves.origin, moves.action] = False
+        if self.space.listed is not None:
+            unseen &= self.sample.counts[0] == 0
         return float(unseen[:, ongoing].sum() / max(needed[:, ongoing].sum(), 1))
 
-    def contradictions(self) -> list[str]:
-        """Where the panel's moves disagree with the transitions that the user stated."""
-        law, actions = self.model.transitions, self.model.actions
-        if isinstance(law, Frequencies) or self.model.discount == 0:
-            return []
-        return contradictions(law, actions, self.space, self.sample.moves, self.law.matrices)
 
-    def _check_moves(self) -> list[Any]:
-        """Compare `terminal` with the data. Returns the actions whose moves are unknown."""
-        model, unseen = self.model, []
-        followed = np.bincount(self.sample.moves.action, minlength=len(model.actions))
-        learns_moves = model._looks_ahead() and isinstance(model.transitions, Frequencies)
-        if learns_moves and model._ongoing() and not followed.any():
-            raise ValueError(
-                "The panel has no transitions: no agent has two rows one step apart. Check its "
-                "time_step and any rows that it dropped, or give the Model its transitions."
-            )
-        for a, action in enumerate(model.actions):
-            if action in model.terminal:
-                if followed[a]:
-                    raise ValueError(
-                        f"Action {action!r} is terminal, but agents have rows after taking it. "
-                        "Drop those rows, or remove it from terminal."
-                    )
-            elif not followed[a] and learns_moves:
-                if self.sample.counts[..., a].any():
-                    raise ValueError(
-                        f"Action {action!r} is never followed by a next period, so its "
-                        f"transitions are unknown. If it ends the problem, pass "
-                        f"terminal=[{action!r}]. Otherwise give the Model its transitions."
-                    )
-                unseen.append(action)
-        return unseen
+def _laws(model: Specification, panel: Panel) -> Laws | None:
+    laws = by_variable(model.transitions)
+    if not panel._roles.rivals:
+        return laws
+    if laws or panel._coded.points:
+        raise ValueError(
+            "A Panel with rivals takes neither bins nor a law for each variable, since the rivals' "
+            "choices move its state. Use discrete x, and give transitions for the whole state."
+        )
+    return None
+
+
+def _single_valued(space: StateSpace) -> set[Any]:
+    return {name for name, grid in space.grids.items() if len(grid) == 1}
+
+
+def _check_moves(
+    model: Specification, laws: Laws | None, rows: Rows, moving: set[Any]
+) -> list[Any]:
+    """Compare `terminal` with the data. Returns the actions whose moves are unknown."""
+    n_actions, unseen = len(model.actions), []
+    followed = np.bincount(rows.action[rows.coded.linked], minlength=n_actions)
+    by_action = counted = isinstance(model.transitions, Frequencies)
+    if laws:
+        own = [{x: law for names, law in laws.items() for x in names}.get(x) for x in moving]
+        by_action = any(law is None or isinstance(law, Frequencies) for law in own)
+        counted = by_action or any(isinstance(law, Exogenous) and law.matrix is None for law in own)
+    if counted and model._looks_ahead() and model._ongoing() and not followed.any():
+        raise ValueError(
+            "The panel has no transitions: no agent has two rows one step apart. Check its "
+            "time_step and any rows that it dropped, or give the Model its transitions."
+        )
+    for a, action in enumerate(model.actions):
+        if action in model.terminal:
+            if followed[a]:
+                raise ValueError(
+                    f"Action {action!r} is terminal, but agents have rows after taking it. "
+                    "Drop those rows, or remove it from terminal."
+                )
+        elif not followed[a] and by_action and model._looks_ahead():
+            if (rows.action == a).any():
+                raise ValueError(
+                    f"Action {action!r} is never followed by a next period, so its "
+                    f"transitions are unknown. If it ends the problem, pass "
+                    f"terminal=[{action!r}]. Otherwise give the Model its transitions."
+                )
+            unseen.append(action)
+    return unseen
 
 
 def _phases(model: Specification, panel: Panel) -> tuple[int, ...] | None:
@@ -118,6 +216,6 @@ def _phases(model: Specification, panel: Panel) -> tuple[int, ...] | None:
     coded = panel._coded
     if model.horizon is None or coded.phase is None or coded.clock.origin is None:
         return (0,)
-    if has_few_phases(coded) or model._may_use(panel._roles.time):
+    if has_few_phases(coded) or model._may_use(panel._roles.horizon_column):
         return tuple(np.unique(coded.phase).tolist())
     return None

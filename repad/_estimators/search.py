@@ -9,8 +9,8 @@ from repad._estimators.basis import separating_basis
 from repad._estimators.identification import NEVER, never_taken
 from repad._estimators.problem import Problem
 from repad._likelihood.newton import Maximum, maximize
-from repad._likelihood.objectives import FullLikelihood, Objective, PseudoLikelihood
-from repad._likelihood.smoothing import first_stage
+from repad._likelihood.objectives import FullLikelihood, Logit, Objective, PseudoLikelihood
+from repad._likelihood.smoothing import smoothed_probabilities, without_ruled_out
 from repad._sample.states import Floats
 
 
@@ -79,7 +79,7 @@ class Search:
         An action that nobody is seen to take may still be what agents in other states wait for.
         Then a finite value fits better than ruling it out, so both are tried.
         """
-        found = self._climb(self.full, start)
+        found = self._climb(self.full, self._myopic(start))
         if np.isnan(self.limits).all() or not self._problem.model._looks_ahead():
             return found
         bounds = self._lower, self._upper
@@ -89,6 +89,17 @@ class Search:
             return found
         self.limits, self._available = np.full(len(start), np.nan), self._utility.available
         return finite
+
+    def _myopic(self, start: Floats) -> Floats:
+        """Where solving is dear and no start was given, the estimates at a discount of zero."""
+        counts, utility = self._problem.counts, self._utility
+        if start.any() or not utility.is_linear or self._problem.law.matrices is not None:
+            return start
+        barred = np.where(counts.take(utility.available), 0.0, -np.inf)
+        static = maximize(
+            Logit(counts, counts.take(utility.design), barred), start, self.bounds, 12
+        )
+        return start if static.failure else static.point.params
 
     def _readmitted(self, found: Maximum) -> Floats:
         """With each held parameter where its action would be expected in about one row."""
@@ -135,7 +146,13 @@ class Search:
         """
         problem, counts = self._problem, self._problem.counts
         jacobian = self._utility.jacobian(start)
-        beliefs = first_stage(problem.sample.counts, self._available, jacobian, problem.space)
+        smoothed = smoothed_probabilities(
+            problem.sample.counts, problem.on_grid(self._available), problem.space
+        )
+        if problem.sample.exact is not None:  # nobody arrives at a row, so any belief will do there
+            on_grid, smoothed = smoothed.ravel(), self._available.astype(np.float64)
+            smoothed.flat[: len(on_grid)] = on_grid
+        beliefs = without_ruled_out(smoothed, counts, self._available, jacobian)
         dismissed = counts.take((beliefs == 0) & self._utility.available)
         if dismissed.any() and problem.model._looks_ahead():
             limits, available = self.limits, self._available

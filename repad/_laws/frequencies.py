@@ -13,7 +13,8 @@ from repad._laws.censoring import completed_weights
 from repad._laws.matrices import Entries, Matrices, arrive, check_entries, runs
 from repad._laws.steps import STAY, likelier_motion
 from repad._pickles import Versioned
-from repad._sample.counts import Moves, table_of
+from repad._sample.changes import Moves
+from repad._sample.counts import table_of
 from repad._sample.states import Indices, StateSpace
 
 if TYPE_CHECKING:
@@ -22,11 +23,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Frequencies(Versioned):
-    """Transitions as they occur in the panel. This is a Model's default.
+    """Transitions as they occur in the panel.
 
     A state and action that were seen keep their own frequencies. An unseen one borrows the moves
     of all states with the same partition and action: the step x' - x of a variable that the action
     shifts, or the level x' of one that it resets. Likelihood decides which.
+
+    As the law of some variables, it goes by their own values, the partition and the action.
     """
 
     __module__ = "repad"

@@ -12,7 +12,8 @@ from repad._laws.censoring import completed_weights
 from repad._laws.matrices import Entries, Matrices, arrive, check_entries
 from repad._laws.steps import as_shift, likelier_motion
 from repad._pickles import Versioned
-from repad._sample.counts import Moves, table_of
+from repad._sample.changes import Moves
+from repad._sample.counts import table_of
 from repad._sample.states import Floats, StateSpace, check_cells, is_numeric
 from repad._solver.checks import ROW_SUM_TOLERANCE
 
@@ -21,7 +22,9 @@ from repad._solver.checks import ROW_SUM_TOLERANCE
 class Increments(Versioned):
     """Rust's law: the one x variable moves by a random step, and the ends of its grid absorb.
 
-    The partition moves independently of the step, by its frequencies under each action.
+    The partition moves independently of the step, by its frequencies under each action. As the
+    law of one variable among several, it says nothing of the partition, and under a horizon the
+    grid grows as far as the steps can go.
 
     Parameters
     ----------

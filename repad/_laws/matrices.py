@@ -24,13 +24,13 @@ class Entries(NamedTuple):
     destination: Indices
     probability: Floats
 
-    def matrix(self, n_states: int) -> csr_array:
+    def matrix(self, n_rows: int, n_columns: int | None = None) -> csr_array:
         from scipy.sparse import csr_array
 
         order = self.origin.argsort(kind="stable")
-        ends = np.bincount(self.origin + 1, minlength=n_states + 1).cumsum(dtype=np.int32)
+        ends = np.bincount(self.origin + 1, minlength=n_rows + 1).cumsum(dtype=np.int32)
         parts = (self.probability[order], self.destination[order].astype(np.int32), ends)
-        matrix = csr_array(parts, shape=(n_states, n_states))
+        matrix = csr_array(parts, shape=(n_rows, n_rows if n_columns is None else n_columns))
         matrix.sum_duplicates()
         return matrix
 

@@ -22,6 +22,38 @@ class Motion(NamedTuple):
     """1 if the top of the grid may have cut the step short, -1 if the bottom may, and else 0."""
 
 
+class Rise(NamedTuple):
+    """The steps of a variable that can outgrow its grid, where they are longest."""
+
+    longest: float
+    mean: float
+    spread: float
+
+    def within(self, n_steps: Indices) -> Floats:
+        """How far so many steps go, but for a chance of about one in a billion."""
+        likely = self.mean * n_steps + 6 * self.spread * np.sqrt(n_steps) + self.longest
+        return np.minimum(self.longest * n_steps, likely)
+
+
+def open_rise(
+    grid: Floats, steps: Floats, chances: Floats, context: Indices, start: Floats, weight: Floats
+) -> Rise | None:
+    """None if the steps do not go up, or if the moves show that the top of the grid is a cap.
+
+    `chances` has a row for each `context`. No move passes the top, which is the greatest value
+    seen. Where that would be a rare chance without a cap, there is one.
+    """
+    if not len(steps) or steps.max() <= 0:
+        return None
+    past = np.hstack([chances[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros((len(chances), 1))])
+    passing = past[context, steps.searchsorted(grid[-1] - start + _resolution(grid), "right")]
+    if (passing > 1 - 1e-9).any() or weight @ np.log1p(-passing) < -7:
+        return None
+    mean, square = chances @ steps, chances @ steps**2
+    longest = steps[chances.any(axis=0)].max()
+    return Rise(longest, max(mean.max(), 0), np.sqrt(max((square - mean**2).max(), 0)))
+
+
 def as_shift(
     grid: NDArray[Any], start: Floats, end: Indices, label: Indices, always: bool = False
 ) -> Motion:

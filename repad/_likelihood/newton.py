@@ -68,6 +68,7 @@ def maximize(
         rise = (better.params - point.params) @ slope.gradient
         stretch = 2.0 if better.value - point.value > 0.58 * rise > 0 else 1.0
         point, iterations = better, iterations + 1
+        del slope  # the largest array of a fit, which need not stand beside the next
     return Maximum(point, slope, iterations, evaluations, failure)
 
 

@@ -14,6 +14,10 @@ from repad._sample.states import Floats, Indices
 from repad._solver.bellman import Bellman, Policy
 from repad._utility.utility import Utility
 
+_MANY_STATES = 2000
+_CHUNK = 2048
+"""The states whose derivatives are handled at once, so that copies of them stay in the cache."""
+
 
 class Counts:
     """The rows by state and action, in the states that have any."""
@@ -103,9 +107,14 @@ class FullLikelihood:
     def __init__(self, counts: Counts, utility: Utility, bellman: Bellman) -> None:
         self.counts, self._utility, self._bellman = counts, utility, bellman
         self._start: Floats | None = None
+        self._tangent: tuple[Floats, Floats, Floats] | None = None
+        """Parameters, and V with its derivatives there: a closer start, where that pays."""
         self.newton_steps = 0
 
     def solve(self, params: Floats) -> Policy:
+        if self._tangent is not None:
+            at, value, slopes = self._tangent
+            self._start, self._tangent = value + slopes @ (params - at), None
         policy = self._bellman.solve(self._utility.values(params), self._start)
         self._start = policy.value[0]
         self.newton_steps += policy.newton_steps
@@ -121,6 +130,9 @@ class FullLikelihood:
         assert point.policy is not None
         jacobian = self._utility.jacobian(point.params)
         values = _with_future(self._bellman, point.policy.probabilities, jacobian)
+        if point.policy.newton_steps and values.shape[1] >= _MANY_STATES:
+            slopes = np.einsum("sa,sak->sk", point.policy.probabilities[0], values[0])
+            self._tangent = point.params, point.policy.value[0], slopes
         return _slope(self.counts, point, self.counts.take(values), values)
 
     def curvature(self, point: Point, slope: Slope) -> Floats:
@@ -131,10 +143,11 @@ class FullLikelihood:
         residuals = self.counts.spread(slope.residuals)
         weights = self._bellman.adjoint(probabilities, residuals)[..., None] * probabilities
         reached = np.flatnonzero(weights @ np.ones(weights.shape[-1]))
-        weight, p, values = (
-            _take(array, reached) for array in (weights, probabilities, slope.values)
-        )
-        curvature = slope.information - gram(centred(values, p), weight)
+        curvature = slope.information.copy()
+        for first in range(0, len(reached), _CHUNK):
+            own = reached[first : first + _CHUNK]
+            weight, p, values = (_take(one, own) for one in (weights, probabilities, slope.values))
+            curvature -= gram(centred(values, p), weight)
         if not self._utility.is_linear:
             curvature -= self._utility.curvature(point.params, residuals + weights)
         return curvature
@@ -206,12 +219,14 @@ def gram(scores: Floats, weights: Floats) -> Floats:
 
 
 def _take(values: Floats, places: Indices) -> Floats:
-    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]).take(places, 0)
+    """A design that is the same at all times has only one."""
+    flat = values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+    return flat.take(places % len(flat), 0)
 
 
 def _with_future(bellman: Bellman, probabilities: Floats, jacobian: Floats) -> Floats:
     """The derivatives of the choice values, from those of utility."""
-    flow = np.einsum("tsa,tsak->tsk", probabilities, jacobian)
+    flow = np.einsum("...a,...ak->...k", probabilities, jacobian)
     values = bellman.continuation(probabilities, flow)
     values += jacobian
     return values

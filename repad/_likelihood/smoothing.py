@@ -17,6 +17,7 @@ def smoothed_probabilities(
     counts: Floats, available: NDArray[np.bool_], space: StateSpace
 ) -> Floats:
     """Probabilities (T, S, A) that are positive for every available action, in every state."""
+    counts = counts * available  # a row's nearest grid point may not allow what the row does
     totals = counts.sum(axis=-1, keepdims=True)
     n_actions, n_x = counts.shape[-1], len(space.levels) + (space.times is not None)
     n_dummies = sum(len(values) for values in space.levels.values() if not is_numeric(values))
@@ -41,19 +42,19 @@ def smoothed_probabilities(
     return (counts + PRIOR_ROWS * prior) / (totals + PRIOR_ROWS)
 
 
-def first_stage(
-    counts: Floats, available: NDArray[np.bool_], jacobian: Floats, space: StateSpace
+def without_ruled_out(
+    probabilities: Floats, seen: Counts, available: NDArray[np.bool_], jacobian: Floats
 ) -> Floats:
-    """Smoothed probabilities, with zeros where the terms of utility can rule an action out.
+    """`probabilities`, with zeros where the terms of utility can rule an action out.
 
     A positive probability there would hold at a finite value a parameter that is not identified.
     """
-    seen, barred = Counts(counts), np.where(available, 0.0, -np.inf)
+    barred = np.where(available, 0.0, -np.inf)
     static = maximize(
         Logit(seen, seen.take(jacobian), seen.take(barred)), np.zeros(jacobian.shape[-1])
     )
-    possible = (counts > 0) | (log_softmax(jacobian @ static.point.params + barred) > np.log(1e-10))
-    probabilities = smoothed_probabilities(counts, available, space) * possible
+    possible = log_softmax(jacobian @ static.point.params + barred) > np.log(1e-10)
+    probabilities = probabilities * (possible | (seen.spread(seen.rows) > 0))
     return probabilities / probabilities.sum(axis=-1, keepdims=True)
 
 

@@ -7,7 +7,7 @@ With u(s, a) the utility and F_a the matrix of the law under action a,
     p(s, a) = exp(v(s, a) - V(s))
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,40 +15,25 @@ import numpy as np
 from repad._checks import suggest
 from repad._laws.frequencies import Frequencies, frequency_matrices
 from repad._laws.increments import FittedIncrements, Increments
+from repad._laws.law import Law
 from repad._laws.matrices import Matrices
 from repad._model.rivals import Rivals
 from repad._model.specification import Specification
-from repad._pickles import State, as_state
-from repad._sample.counts import Moves, Sample
+from repad._sample.between import interpolation
+from repad._sample.changes import Moves
+from repad._sample.counts import Sample
 from repad._sample.states import Columns, StateSpace, describe
-from repad._solver.bellman import Bellman
+from repad._solver.bellman import Bellman, Transitions
 from repad._solver.checks import check_transitions
+from repad._solver.factored import Factored
+from repad._solver.off_grid import OffGrid
 from repad._solver.staggered import Staggered
 from repad._utility.table import Memory, StateTable
 from repad._utility.utility import Utility
 
 
-class Law(NamedTuple):
-    """A fitted law of motion."""
-
-    matrices: Matrices
-    increments: FittedIncrements | None = None
-    """What the matrices were made of, if that can be applied with another reset."""
-
-    def to_state(self) -> State:
-        parts = [None if m is None else (m.data, m.indices, m.indptr) for m in self.matrices]
-        return {"matrices": parts, "increments": self.increments and as_state(self.increments)}
-
-    @classmethod
-    def from_state(cls, state: State, n_states: int) -> "Law":
-        from scipy.sparse import csr_array
-
-        matrices = [parts and csr_array(parts, (n_states, n_states)) for parts in state["matrices"]]
-        return cls(matrices, state["increments"] and FittedIncrements(**state["increments"]))
-
-
 class Program(NamedTuple):
-    """A model that is ready to solve."""
+    """A model that is ready to solve. A sample's exact rows follow the states in its arrays."""
 
     utility: Utility
     law: Law
@@ -68,12 +53,23 @@ class Program(NamedTuple):
         utility = make_utility(model, space, sample, memory, rivals)
 
         def fit(moves: Moves, columns: Columns) -> Matrices:
-            return fit_law(model, space, moves, utility, columns).matrices
+            return fit_law(model, space, moves, utility, columns).matrices or []
 
         if law is None and rivals is not None:
             law = Law(rivals.expected(sample.moves, fit))
         law = law or fit_law(model, space, sample.moves, utility)
-        return cls(utility, law, make_bellman(law, space, model.discount))
+        bellman = make_bellman(law.transitions(space), space, model.discount)
+        if sample.exact is not None:
+            from scipy.sparse import csr_array
+
+            columns, moments, _ = sample.exact
+            shape = space.n_times, space.n_states
+            if law.is_closed:
+                weights = interpolation(space, columns, moments)
+            else:
+                weights = csr_array((len(moments), shape[0] * shape[1]))
+            bellman = OffGrid(bellman, shape, weights)
+        return cls(utility, law, bellman)
 
 
 def make_utility(
@@ -82,22 +78,35 @@ def make_utility(
     sample: Sample,
     memory: Memory | None,
     rivals: Rivals | None = None,
+    change: Callable[[Columns], Columns] | None = None,
 ) -> Utility:
     """With no `memory` at all, transforms learn from the states, as in format version 1."""
-    if rivals is None:
+    is_timeless = memory and not (change or sample.exact or model._may_use(space.time))
+    if rivals is None and is_timeless and space.listed is None:
+        columns, rows = space.columns(), sample.counts.sum(axis=(0, 2))
+    elif rivals is None:
         columns, rows = space.columns_by_period(), sample.counts.sum(axis=-1).ravel()
     else:
         columns, rows = rivals.stacked(), sample.rival_counts.T.ravel()
-    table = StateTable(space, columns, rows if memory else np.ones(len(rows)), memory or Memory())
+    if (exact := sample.exact) is not None:
+        columns = {
+            name: np.concatenate([own, exact.columns[name]]) for name, own in columns.items()
+        }
+        rows = np.append(0 * rows, exact.counts.sum(axis=1))
+    table = StateTable(
+        space, (change or dict)(columns), rows if memory else np.ones(len(rows)), memory or Memory()
+    )
     return Utility(
         model._parts(), model.available or {}, table, None if rivals is None else rivals.beliefs
     )
 
 
-def make_bellman(law: Law, space: StateSpace, discount: float) -> Bellman:
-    if space.horizon is not None and space.n_phases > 1:
-        return Staggered(law.matrices, space.n_states, discount, space.horizon, space.n_phases)
-    return Bellman(law.matrices, space.n_states, discount, space.horizon)
+def make_bellman(transitions: Transitions, space: StateSpace, discount: float) -> Bellman:
+    if space.listed is not None and not isinstance(transitions, Factored):
+        return Bellman(transitions, space.n_states, 0.0, None)  # no action leads anywhere
+    if space.listed is None and space.horizon is not None and space.n_phases > 1:
+        return Staggered(transitions, space.n_states, discount, space.horizon, space.n_phases)
+    return Bellman(transitions, space.n_states, discount, space.horizon)
 
 
 def fit_law(
@@ -107,14 +116,14 @@ def fit_law(
     utility: Utility,
     columns: Columns | None = None,
 ) -> Law:
-    """`columns` are the states as a user's function sees them, if they have more than x."""
+    """One law for the whole state. `columns` are the states as a user's function sees them."""
     law, actions, ongoing = model.transitions, model.actions, model._ongoing()
-    if isinstance(law, Frequencies):
+    if isinstance(law, Frequencies) or law == {}:
         return Law(frequency_matrices(space, moves, len(actions), ongoing))
     if isinstance(law, Increments):
         fitted = FittedIncrements.of(law, space, moves, actions)
         return Law(fitted.matrices(space, actions, ongoing), fitted)
-    assert law is not None
+    assert callable(law)
     columns = columns or space.columns()
     return Law(checked_matrices(law(space.table(columns)), model, columns, utility))
 

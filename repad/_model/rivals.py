@@ -7,7 +7,8 @@ import numpy as np
 
 from repad._laws.matrices import Matrices
 from repad._likelihood.smoothing import smoothed_probabilities
-from repad._sample.counts import Moves, Sample
+from repad._sample.changes import Moves
+from repad._sample.counts import Sample
 from repad._sample.states import Columns, Floats, StateSpace
 
 

@@ -1,23 +1,18 @@
 """What a user states about a model."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-import pandas as pd
-
-from repad._checks import suggest
-from repad._laws.frequencies import Frequencies
-from repad._laws.increments import Increments
+from repad._checks import check_mapping, suggest
+from repad._laws.stated import Rule, Transitions, by_variable, check_laws
 from repad._pickles import Versioned
 from repad._sample.states import MAX_STATES
 from repad._solver.checks import check_discount, check_horizon
 from repad._utility.nonlinear import Nonlinear
 from repad._utility.terms import Term, check_term
 from repad._utility.utility import Part, check_parts
-
-Transitions = Frequencies | Increments | Callable[[pd.DataFrame], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +41,9 @@ class Specification(Versioned):
             "discount": check_discount(self.discount, horizon),
             "horizon": horizon,
             "terminal": (self.terminal,) if single else tuple(self.terminal),
-            "transitions": Frequencies() if self.transitions is None else self.transitions,
-            "grid": {name: _grid(name, x) for name, x in _mapping("grid", self.grid).items()},
-            "available": _mapping("available", self.available),
+            "transitions": check_laws(self.transitions),
+            "grid": {name: _grid(name, x) for name, x in check_mapping("grid", self.grid).items()},
+            "available": check_mapping("available", self.available),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -61,14 +56,6 @@ class Specification(Versioned):
                     )
         for action, condition in (self.available or {}).items():
             check_term(condition, f"The availability of action {action!r}")
-        law = self.transitions
-        if isinstance(law, type) or not (
-            isinstance(law, Frequencies | Increments) or callable(law)
-        ):
-            raise TypeError(
-                "transitions must be repad.Frequencies(), repad.Increments(...) or a function "
-                f"of the table of states, not {type(law).__name__}."
-            )
 
     @property
     def actions(self) -> list[Any]:
@@ -101,15 +88,11 @@ class Specification(Versioned):
         return callable(self.transitions) or any(map(callable, self._terms()))
 
     def _terms(self) -> Iterator[Any]:
-        """Every term and condition, and the function of each Nonlinear."""
+        """Every term, condition and rule, and the function of each Nonlinear."""
+        laws = by_variable(self.transitions) or {}
+        yield from (law.expression for law in laws.values() if isinstance(law, Rule))
         for part in (*chain(*self._parts().values()), self.available or {}):
             yield from [part.function] if isinstance(part, Nonlinear) else part.values()
-
-
-def _mapping(name: str, given: Any) -> dict[Any, Any]:
-    if given is not None and not isinstance(given, Mapping):
-        raise TypeError(f"{name} must be a dict, not {type(given).__name__}.")
-    return dict(given or {})
 
 
 def _grid(name: Hashable, values: Any) -> Collection[Any]:

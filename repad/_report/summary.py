@@ -13,14 +13,18 @@ import pandas as pd
 from repad._data.panel import Panel
 from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate
 from repad._estimators.options import Options
+from repad._laws.frequencies import Frequencies
+from repad._laws.stated import Default, by_variable
 from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._pickles import State, Unlisted, as_state
+from repad._report.laws import law_lines
 from repad._report.text import TextTable, number
 from repad._sample.labels import Labelling
 from repad._sample.states import Floats
 
 _WIDTH = 78
+_LAWS = {Default: "learned", dict: "by variable"}
 _METHODS = {"nfxp": "nested fixed point", "ccp": "Hotz-Miller", "npl": "nested pseudo-likelihood"}
 
 
@@ -37,23 +41,29 @@ class Setting(NamedTuple):
     """The fields of the panel's Clock."""
     label_values: list[Any] | None
     """What an array of labels held, if the fit was given one."""
+    time: Hashable = None
+    """The time column, if a horizon counts by another."""
+    lags: tuple[Hashable, ...] = ()
 
     @classmethod
     def of(
         cls, model: Specification, panel: Panel, labelling: Labelling, options: Options
     ) -> "Setting":
         roles, law = panel._roles, model.transitions
+        law = Frequencies() if roles.rivals and by_variable(law) is not None else law
         cluster = roles.agent if roles.market is None else roles.market
         errors = {"hessian": "Hessian", "bhhh": "BHHH", "cluster": f"clustered by {cluster}"}
         return cls(
             method=options.method,
-            errors=errors[options.cov],
+            errors=errors[options.cov if roles.weights is None else "cluster"],
             discount=model.discount,
-            transitions="given" if callable(law) else type(law).__name__,
+            transitions="given" if callable(law) else _LAWS.get(type(law), type(law).__name__),
             agent=roles.agent,
             choice=roles.choice,
             clock=as_state(panel._coded.clock),
             label_values=labelling.values,
+            time=None if roles.horizon_column == roles.time else roles.time,
+            lags=tuple(roles.lags),
         )
 
 
@@ -186,11 +196,15 @@ def summarize(report: Report, alpha: float) -> Summary:
     del facts["Converged"]
     table = _coefficient_table(estimate, alpha)
     notes = [f"Partition {label}: {rule}" for label, rule in enumerate(report.rules())]
-    if estimate.borrowed_share:
+    if estimate.law.network is not None:
+        notes += law_lines(estimate.law.network, estimate.space)
+    elif estimate.borrowed_share:
         notes.append(
             f"{estimate.borrowed_share:.1%} of the transition rows were never seen, and borrow "
             "the moves of other states."
         )
+    if estimate.sample.unweighted:
+        notes.append("Rows count with their weights.")
     notes.append("Standard errors take the partition and the transitions as given.")
 
     body = table.text(_WIDTH)
@@ -222,8 +236,8 @@ def _facts(estimate: Estimate, setting: Setting) -> dict[str, str]:
         "Discount": str(setting.discount),
         "Horizon": str(space.horizon or "infinite"),
         "Log-likelihood": f"{estimate.log_likelihood:.3f}",
-        "Rows": f"{estimate.sample.counts.sum():,.0f}",
-        "Agents": f"{estimate.sample.entries.sum():,.0f}",
+        "Rows": f"{estimate.sample.size[0]:,}",
+        "Agents": f"{estimate.sample.size[1]:,}",
         "States": f"{space.n_states:,}",
         "Partitions": str(space.n_partitions),
     }

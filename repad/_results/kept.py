@@ -75,7 +75,7 @@ def warn_if_changed(estimate: Estimate, model: Specification) -> None:
     if not model._has_functions():
         return
     law = None if callable(model.transitions) else estimate.law
-    program = Program.of(model, estimate.space, estimate.sample, estimate.memory, law)
+    program = Program.of(model, estimate.space, estimate.sample.on_grid(), estimate.memory, law)
     if not _reproduces(program, estimate):
         warnings.warn(
             "A function in the model now gives other values than it did in the fit, so this result "

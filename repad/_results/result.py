@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,12 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, shortlist
 from repad._errors import ConvergenceError, IdentificationWarning
 from repad._estimators.estimate import NOT_IDENTIFIED, Estimate
-from repad._model.specification import Specification, Transitions
+from repad._laws.stated import Transitions
+from repad._model.layout import empty_network
+from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._pickles import VERSION, State, is_first_version, result_from_v1
+from repad._report.laws import law_tables
 from repad._report.summary import (
     Report,
     Setting,
@@ -25,12 +28,16 @@ from repad._report.summary import (
 )
 from repad._report.text import TextTable
 from repad._results.bootstrap import Bootstrap
+from repad._results.changed_laws import as_network
 from repad._results.counterfactual import Counterfactual
+from repad._results.elasticities import elasticities, elasticity_table
 from repad._results.experiment import Experiment, Inputs
 from repad._results.kept import Kept, warn_if_changed, with_identities
 from repad._results.predictions import Predictions
 from repad._results.scenario import Change, Scenario
 from repad._results.stability import Stability
+from repad._results.widening import closed
+from repad._sample.states import Floats
 from repad._utility.parameters import Parameter
 from repad._utility.terms import Term
 
@@ -88,8 +95,19 @@ class Result(Predictions):
 
     @property
     def borrowed_share(self) -> float:
-        """The share of transition rows that `Frequencies` never saw and had to borrow."""
+        """The share of the states and actions whose moves were never seen."""
         return self._estimate.borrowed_share
+
+    @property
+    def transitions(self) -> dict[Any, pd.DataFrame]:
+        """The fitted law of each variable, or of each group under its tuple of names.
+
+        A row is a combination of what the law depends on, and holds the chance of each next value.
+        """
+        estimate = closed(self._estimate, self.model)
+        empty = empty_network(self.model, self._setting.choice, {})
+        network = estimate.law.network or as_network(estimate, empty)
+        return law_tables(network, estimate.space, estimate.actions)
 
     @property
     def model(self) -> Any:
@@ -184,7 +202,8 @@ class Result(Predictions):
         utility, available
             As in `Model`, for the actions that change. A new parameter needs a value in `params`.
         transitions, discount
-            As in `Model`. What a new `Increments` leaves open stays as it was fitted.
+            As in `Model`. A dict replaces the laws of the variables that it names, and keeps the
+            others. What a new `Increments` leaves open stays as it was fitted.
         bootstrap, alpha
             A bootstrap of this result, for percentile intervals of level 1 - alpha.
         n_periods
@@ -197,6 +216,7 @@ class Result(Predictions):
         scenario = Scenario(
             self.model,
             estimate,
+            self._setting.choice,
             params,
             n_periods,
             utility=utility,
@@ -207,18 +227,52 @@ class Result(Predictions):
         outcomes = scenario.outcomes(estimate)
         for problem in scenario.problems:
             warnings.warn(problem, stacklevel=2)
+        draws = [scenario.outcomes(*one) for one in self._replicates(bootstrap, "counterfactual")]
+        return Counterfactual(estimate, scenario.times, outcomes, draws, alpha)
+
+    def elasticities(
+        self,
+        x: Hashable,
+        *,
+        long_run: bool = False,
+        bootstrap: Bootstrap | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The percentage change of each action's share for one of 1% in `x`, as utility sees it.
+
+        Shares are those that the model predicts for the panel's rows. In the rows ``"one period"``
+        the change lasts only today. In the rows ``"permanent"`` agents know that it will last, as a
+        tax on a price would, and respond from the states that they are in.
+
+        Parameters
+        ----------
+        x
+            A numeric x.
+        long_run
+            Add the rows ``"long run"``, in which the states too adjust to a permanent change.
+            Under a horizon that is the share over all periods.
+        bootstrap, alpha
+            A bootstrap of this result, for percentile intervals of level 1 - alpha.
+        """
+        estimate = with_identities(self._single_agent("changed"), self.model)
+        warn_if_changed(estimate, self.model)
+        check_alpha(alpha)
+        found = elasticities(estimate, self.model, x, long_run)
+        replicates = self._replicates(bootstrap, "table")
+        draws = [elasticities(one, self.model, x, long_run) for one, _ in replicates]
+        return elasticity_table(found, draws, estimate.actions, alpha)
+
+    def _replicates(self, bootstrap: Any, what: str) -> Iterable[tuple[Estimate, Floats]]:
         if self.unidentified:
             warnings.warn(
                 f"The data do not identify {shortlist(self.unidentified)}. Whatever depends on "
-                "that in this counterfactual is arbitrary: fix it in the fit to choose a value.",
+                f"that in this {what} is arbitrary: fix it in the fit to choose a value.",
                 IdentificationWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         if bootstrap is not None and not isinstance(bootstrap, Bootstrap):
             raise TypeError("bootstrap must be what this result's bootstrap() returned.")
-        replicates = () if bootstrap is None else bootstrap._replicates(estimate)
-        draws = [scenario.outcomes(*replicate) for replicate in replicates]
-        return Counterfactual(estimate, scenario.times, outcomes, draws, alpha)
+        return () if bootstrap is None else bootstrap._replicates(self._estimate)
 
     def _experiment(self, fraction: float | None) -> Experiment:
         original = with_identities(self._solved(), self.model)

@@ -1,6 +1,6 @@
 """A change to a fitted model, and the outcomes to which it leads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,14 +10,18 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, shortlist, suggest
 from repad._errors import RepadWarning
 from repad._estimators.estimate import Estimate
-from repad._laws.frequencies import Frequencies
-from repad._laws.increments import FittedIncrements, Increments
-from repad._model.program import Law, checked_matrices, fit_law, make_bellman, make_utility
+from repad._laws.increments import Increments
+from repad._laws.stated import by_variable, check_laws
+from repad._model.layout import Layout
+from repad._model.program import fit_law, make_bellman, make_utility
 from repad._model.specification import Specification
+from repad._results.changed_laws import changed_layout, merged_laws
 from repad._results.fragility import fragile_long_run
-from repad._results.paths import by_period, long_run
+from repad._results.paths import World
 from repad._results.rewriting import Twins, find_twins, sources
-from repad._sample.states import Floats, check_cells
+from repad._results.widening import closed, solved_on
+from repad._sample.counts import Sample
+from repad._sample.states import Floats, Indices, StateSpace, check_cells
 from repad._utility.parameters import Parameter, general_first, select
 from repad._utility.table import Memory
 from repad._utility.utility import Utility
@@ -37,18 +41,24 @@ class Scenario:
     """A change to the `first` fit of `model`, which can be applied to any bootstrap draw of it.
 
     `changes` are the arguments of `Result.counterfactual` that a Model also has, or None.
+    `choice` is the name of the panel's choice column. The first call of `outcomes` is for `first`.
     """
 
     def __init__(
         self,
         model: Specification,
         first: Estimate,
+        choice: Hashable,
         params: Any,
         n_periods: int | None,
         **changes: Any,
     ) -> None:
-        self._baseline, self._first, self._law = model, first, changes["transitions"]
-        self._model = _changed_model(model, params, changes)
+        self._baseline, self._first, self._choice, self._params = model, first, choice, params
+        self._law = None if changes["transitions"] is None else check_laws(changes["transitions"])
+        self._model = _changed_model(
+            model, params, changes | {"transitions": merged_laws(model.transitions, self._law)}
+        )
+        self._moves_otherwise = self._law is not None or changes["available"] is not None
         space = first.space
         if space.phases is None and self._model._may_use(space.time):
             raise ValueError(
@@ -60,123 +70,119 @@ class Scenario:
         if n_periods is not None:
             if check_integer("n_periods", n_periods, 1) > (space.horizon or n_periods):
                 raise ValueError(f"n_periods is {n_periods}, past the horizon of {space.horizon}.")
-            size = n_periods * space.n_states * len(first.actions)
+            size = (1 if space.horizon else n_periods) * space.n_states * len(first.actions)
             check_cells(size, "Periods x states x actions", "Use a smaller n_periods.")
             times = np.arange(n_periods) if space.times is None else space.times
             self.times = times[: n_periods * space.n_phases]
 
-        self._utility = make_utility(self._model, space, first.sample, first.memory)
-        if relearned := self._utility.learners & {one.family for one in first.parameters}:
-            raise ValueError(
-                f"The new term of {shortlist(relearned)} has a transform that the fit did not. It "
-                "would be scaled afresh, and undo the change. Apply the change outside the "
-                "fitted transform, or write the term with plain arithmetic."
-            )
         self._twins: Twins = {}
-        if changes["utility"] is not None:
-            fitted = make_utility(model, space, first.sample, first.memory)
-            self._twins = find_twins(self._utility, fitted)
-        self._changes = [
-            (name, self._target(name), change)
-            for name, change in general_first(params, self._utility.parameters)
-        ]
-        self.problems: list[RepadWarning] = []
+        self._memory = first.memory
+        if changes["utility"] is not None or changes["available"] is not None:
+            sample = first.sample
+            new, old = (make_utility(m, space, sample, first.memory) for m in (self._model, model))
+            if relearned := new.learners & {one.family for one in first.parameters}:
+                raise ValueError(
+                    f"The new term of {shortlist(relearned)} has a transform that the fit did not. "
+                    "It would be scaled afresh, and undo the change. Apply the change outside the "
+                    "fitted transform, or write the term with plain arithmetic."
+                )
+            self._twins, self._memory = find_twins(new, old), new.memory
+        self._changes: list[tuple[Any, Parameter | None, Change]] | None = None
+        self.problems = [RepadWarning(text) for text in _lost_resets(model.transitions, self._law)]
         """What the user should be warned of."""
-        old, new = model.transitions, self._law
-        resets = old.reset if isinstance(old, Increments) else None
-        if resets and isinstance(new, Increments) and new.reset is None:
-            message = (
-                f"The new Increments has no reset, so action {shortlist(resets)} no longer resets "
-                f"x. Pass reset={resets} to keep that, or reset={{}} to mean it."
-            )
-            self.problems.append(RepadWarning(message))
 
     def outcomes(self, estimate: Estimate, overlap: Floats | None = None) -> Outcomes:
         """The outcomes under a fit, by the original partition.
 
         For a draw, `overlap` counts the original rows by (its own label, the original label).
         """
-        space, k, utility = estimate.space, estimate.space.n_partitions, self._utility
+        estimate = self._with_steps(closed(estimate, self._baseline))
+        k, n_times = estimate.space.n_partitions, None if self.times is None else len(self.times)
         membership = np.eye(k)
         if overlap is not None:
-            assert estimate.memory is not None
             membership = overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1)
-            memory = Memory(utility.memory.transforms, estimate.memory.labels)
-            utility = make_utility(self._model, space, estimate.sample, memory)
-        estimate = self._with_steps(estimate)
-        law = self._changed_law(estimate, utility)
-        params = self._changed_params(estimate, utility, membership)
-        policy = make_bellman(law, space, self._model.discount).solve(utility.values(params))
-        probabilities = np.stack([np.exp(estimate.log_probabilities), policy.probabilities])
-        values = np.stack([estimate.value, policy.value])
+        before = World.of(estimate)
+        mass = before.mass(n_times)
+        reached = np.flatnonzero((mass if before.space.horizon else mass.sum(axis=0)) > 0)
+        after = self._changed_world(estimate, before, reached, membership, overlap is None)
+        masses = mass, after.mass(n_times)
+        if overlap is None and n_times is None:
+            self._check_long_run(estimate, (before, after), masses)
 
-        worlds = list(zip((estimate.law.matrices, law.matrices), probabilities, strict=True))
-        entries = estimate.sample.entries
-        if self.times is None:
-            mass = np.stack([long_run(laws, p[0], entries[0])[None] for laws, p in worlds])
-            if overlap is None:
-                self._check_long_run(estimate, worlds, mass[:, 0])
-        else:
-            n_times = len(self.times)
-            mass = np.stack(
-                [by_period(*world, entries, n_times, space.n_phases) for world in worlds]
-            )
-            probabilities, values = probabilities[:, :n_times], values[:, :n_times]
-
+        value = after.value
+        if after.space is not before.space:
+            value = np.zeros(before.value.shape)
+            value.flat[reached] = after.value.flat[after.space.embed(before.space, reached)]
         groups = np.column_stack([np.ones(k), membership])
 
-        def total(values: Floats) -> Floats:
-            by_label = values.reshape(*values.shape[:2], -1, k, *values.shape[3:]).sum(axis=2)
-            return np.einsum("wtl...,lg->wgt...", by_label, groups)
+        def total(world: World, values: Floats) -> Floats:
+            return np.einsum("tl...,lg->gt...", world.by_label(values)[:n_times], groups)
 
-        population = total(mass)
+        worlds = list(zip((before, after), masses, strict=True))
+        population = np.stack([total(world, own) for world, own in worlds])
         size = np.where(population > 0, population, np.nan)
-        shares = total(mass[..., None] * probabilities) / size[..., None]
+        chosen = [total(world, own[..., None] * world.probabilities) for world, own in worlds]
         # Both values are averaged over the same agents, so that a change is not one of selection.
-        return Outcomes(shares, total(mass[0] * values) / size[0], population)
+        welfare = np.stack([total(before, mass * own) for own in (before.value, value)])
+        return Outcomes(np.stack(chosen) / size[..., None], welfare / size[0], population)
 
-    def _check_long_run(self, estimate: Estimate, worlds: list[Any], masses: Floats) -> None:
+    def _changed_world(
+        self,
+        estimate: Estimate,
+        before: World,
+        reached: Indices,
+        membership: Floats,
+        is_first: bool,
+    ) -> World:
+        assert self._memory is not None and estimate.memory is not None
+        memory = Memory(self._memory.transforms, estimate.memory.labels)
+
+        def sample_on(space: StateSpace) -> Sample:
+            sample = estimate.sample.on_grid()
+            return sample if space is estimate.space else sample.moved(estimate.space, space)
+
+        def utility_on(space: StateSpace) -> Utility:
+            return make_utility(self._model, space, sample_on(space), memory)
+
+        layout = Layout(estimate.space, estimate.law, [])
+        if self._moves_otherwise:
+            layout = changed_layout(
+                estimate, self._model, self._law, self._choice, reached, utility_on
+            )
+        space, law, problems = layout
+        if is_first:
+            self.problems += [
+                RepadWarning(text) for text in problems if text not in estimate.contradictions
+            ]
+        utility = utility_on(space)
+        transitions = before.transitions if law is estimate.law else law.transitions(space)
+        values = utility.values(self._changed_params(estimate, utility, membership))
+        bellman = make_bellman(transitions, space, self._model.discount)
+        policy = bellman.solve(values, estimate.value[0] if space is estimate.space else None)
+        return World(
+            space, law, transitions, policy.probabilities, policy.value, sample_on(space).entries
+        )
+
+    def _check_long_run(self, estimate: Estimate, worlds: tuple[World, World], masses: Any) -> None:
         laws = self._baseline.transitions, self._model.transitions
-        for i, (law, (matrices, probabilities)) in enumerate(zip(laws, worlds, strict=True)):
+        for i, (law, world) in enumerate(zip(laws, worlds, strict=True)):
             # A change may well lead x beyond the data, so only the baseline's x is questioned.
-            with_x = i == 0 and isinstance(law, Frequencies)
-            if not callable(law) and (
-                message := fragile_long_run(estimate, matrices, probabilities[0], masses[i], with_x)
-            ):
+            if message := fragile_long_run(estimate, law, world, masses[i][0], i == 0):
                 self.problems.append(RepadWarning(message))
                 return
 
     def _with_steps(self, estimate: Estimate) -> Estimate:
         """Format version 1 did not keep the steps. Fit them again, for the baseline too."""
-        both = all(isinstance(law, Increments) for law in (self._baseline.transitions, self._law))
-        if not both or estimate.law.increments is not None:
-            return estimate
         model, space, sample = self._baseline, estimate.space, estimate.sample
+        is_lacking = isinstance(model.transitions, Increments) and estimate.law.increments is None
+        if not is_lacking or not isinstance(self._law, Increments | Mapping):
+            return estimate
         utility = make_utility(model, space, sample, estimate.memory)
-        law = fit_law(model, space, sample.moves, utility)
-        policy = make_bellman(law, space, model.discount).solve(utility.values(estimate.iterate))
-        return replace(
-            estimate, law=law, value=policy.value, log_probabilities=policy.log_probabilities
-        )
+        return solved_on(estimate, model, space, fit_law(model, space, sample.moves, utility))
 
-    def _changed_law(self, estimate: Estimate, utility: Utility) -> Law:
-        """What the change does not state stays as it was fitted."""
-        model, law, space, moves = self._model, self._law, estimate.space, estimate.sample.moves
-        if law is None:
-            if callable(model.transitions):  # a row may be empty where its action was unavailable
-                checked_matrices(estimate.law.matrices, model, space.columns(), utility)
-            return estimate.law
-        if not isinstance(law, Increments):
-            return fit_law(model, space, moves, utility)
-        if estimate.law.increments is None:
-            steps = FittedIncrements.of_shifts(law, space, moves, model.actions)
-        else:
-            steps = estimate.law.increments.changed(law)
-        return Law(steps.matrices(space, model.actions, model._ongoing()), steps)
-
-    def _target(self, name: Any) -> Parameter | None:
+    def _target(self, name: Any, new: list[Parameter]) -> Parameter | None:
         """The one parameter that `name` means, or None if it means its whole family."""
-        new, old = self._utility.parameters, self._first.parameters
+        old = self._first.parameters
         own = select(new, name, "params") if name not in self._first.names else []
         source = sources(new, old, self._twins)
         if name in self._first.names:
@@ -188,6 +194,9 @@ class Scenario:
 
     def _changed_params(self, estimate: Estimate, utility: Utility, membership: Floats) -> Floats:
         parameters = utility.parameters
+        if self._changes is None:
+            given = general_first(self._params, parameters)
+            self._changes = [(name, self._target(name, parameters), new) for name, new in given]
         source = sources(parameters, estimate.parameters, self._twins)
         before = np.append(estimate.iterate, np.nan)[source]
         after = before.copy()
@@ -228,3 +237,15 @@ def _changed_model(model: Specification, params: Any, changes: dict[str, Any]) -
         "available": {**(model.available or {}), **(available or {})},
     }
     return replace(model, **{k: v for k, v in changes.items() if v is not None} | merged)
+
+
+def _lost_resets(old: Any, new: Any) -> list[str]:
+    before, after = (by_variable(laws) or {(): laws} for laws in (old, new))
+    return [
+        f"The new Increments has no reset, so action {shortlist(was.reset)} no longer resets x. "
+        f"Pass reset={was.reset} to keep that, or reset={{}} to mean it."
+        for names, law in after.items()
+        for others, was in before.items()
+        if isinstance(law, Increments) and isinstance(was, Increments) and was.reset
+        if law.reset is None and (names == others or () in (names, others))
+    ]

@@ -1,117 +1,158 @@
 """A panel reduced to counts by state and action, which is all that the likelihood needs."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from repad._checks import shortlist
-from repad._data.coded import Coded, joint_codes, representatives
-from repad._data.panel import Panel
+from repad._data.coded import joint_codes, representatives
 from repad._partition.counts import sums
 from repad._pickles import State, as_state
+from repad._sample.between import interpolation
+from repad._sample.changes import Changes, Moves
+from repad._sample.rows import Rows
 from repad._sample.states import Columns, Floats, Indices, StateSpace, check_cells
 
 
-class Moves(NamedTuple):
-    """The distinct transitions of a panel, and how often each was seen."""
+class Exact(NamedTuple):
+    """The M distinct rows of a panel with a continuous x."""
 
-    origin: Indices
-    rivals: Indices
-    action: Indices
-    destination: Indices
-    weight: Floats
-
-    def where(self, keep: NDArray[np.bool_]) -> "Moves":
-        return Moves._make(field[keep] for field in self)
+    columns: Columns
+    moments: Indices
+    counts: Floats
+    """(M, A)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """T is the number of times (one without a horizon), S of states and A of actions."""
+    """T is the number of times (one without a horizon), S of states and A of actions.
+
+    Rows and agents count with their weights.
+    """
 
     counts: Floats
-    """(T, S, A): the rows."""
+    """(T, S, A): the rows, each at its nearest state."""
     entries: Floats
     """(T, S): the first row of each agent."""
     moves: Moves
+    """Empty where states are listed."""
     profiles: Columns
     """The R combinations of the rivals' choices that occur. Empty, with R = 1, outside games."""
     rival_counts: Floats
     """(S, R): the rows."""
+    changes: Changes | None = None
+    exact: Exact | None = None
+    unweighted: tuple[int, int] | None = None
+    """The rows and the agents of a panel that has weights."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The rows and the agents."""
+        return self.unweighted or (round(self.counts.sum()), round(self.entries.sum()))
+
+    def on_grid(self) -> "Sample":
+        return replace(self, exact=None)
+
+    def moved(self, old: StateSpace, new: StateSpace) -> "Sample":
+        """The same on a wider space."""
+        flat = np.column_stack([self.counts.reshape(self.entries.size, -1), self.entries.ravel()])
+        seen = np.flatnonzero(flat.any(axis=1))
+        wide = np.zeros((new.n_times, new.n_states, flat.shape[1]))
+        wide.reshape(-1, flat.shape[1])[new.embed(old, seen)] = flat[seen]
+        changes = self.changes or Changes.of_moves(self.moves, old)
+        counts, entries, moves = wide[..., :-1], wide[..., -1], _whole_moves(changes, new)
+        return replace(self, counts=counts, entries=entries, moves=moves, changes=changes)
 
     def to_state(self) -> State:
-        return as_state(self) | {"moves": self.moves._asdict()}
+        return as_state(self) | {
+            "moves": self.moves._asdict(),
+            "changes": self.changes and as_state(self.changes),
+            "exact": self.exact and self.exact._asdict(),
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "Sample":
-        rebuilt: State = {"moves": Moves(**state["moves"])}
+        kinds = {"moves": Moves, "changes": Changes, "exact": Exact}
+        rebuilt: State = {key: kind(**state[key]) for key, kind in kinds.items() if state.get(key)}
         return cls(**state | rebuilt)
 
 
-def read_rows(
-    panel: Panel, labels: Indices, space: StateSpace, actions: Sequence[Any]
-) -> tuple[Indices, Indices, Indices]:
-    """The time, the state and the action of each sorted row."""
-    coded = panel._coded
-    n_periods = int(coded.period.max()) + 1
-    if space.horizon is not None and n_periods > space.horizon:
-        raise ValueError(
-            f"The panel spans {n_periods:,} periods of {space.time!r}, but horizon is "
-            f"{space.horizon}. The horizon counts from the panel's earliest time: lengthen it."
-        )
-    period = np.zeros_like(coded.period)
-    if space.horizon is not None:
-        # A model sees dates by their period alone.
-        period = space.moments(coded.period, None if coded.clock.origin is None else coded.phase)
-    state = space.locate(coded.x_table, len(coded.x_table))[coded.x] + labels
-    return period, state, read_actions(coded, actions)
-
-
-def read_actions(coded: Coded, actions: Sequence[Any]) -> Indices:
-    """The position in `actions` of each sorted row's choice."""
-    position = {action: a for a, action in enumerate(actions)}
-    if unknown := [action for action in coded.actions if action not in position]:
-        raise ValueError(
-            f"The panel has the action {shortlist(unknown)}, but utility has only "
-            f"{shortlist(actions)}. Add it, with an empty dict for a utility of zero."
-        )
-    return np.array([position[action] for action in coded.actions]).take(coded.choice)
-
-
 def tabulate(
-    panel: Panel, space: StateSpace, rows: tuple[Indices, Indices, Indices], n_actions: int
-) -> Sample:
-    """Count the `rows` that `read_rows` found."""
-    coded = panel._coded
-    period, state, action = rows
-    n_periods, n_states = space.n_times, space.n_states
-    check_cells(n_periods * n_states * n_actions, "States x actions", "Use a coarser x.")
-    place = period * n_states + state
-    counts = table_of(place * n_actions + action, (n_periods, n_states, n_actions))
-    entries = table_of(place[np.diff(coded.agent, prepend=-1) != 0], (n_periods, n_states))
+    rows: Rows, space: StateSpace, n_actions: int, changes: Changes | None, is_closed: bool
+) -> tuple[Sample, Indices]:
+    """Count the rows. Also returns each one's cell among the states and then the exact rows.
 
-    profiles: Columns = {}
-    rivals, n_profiles = np.zeros_like(state), 1
-    if panel._roles.rivals:
-        rivals = joint_codes(*coded.rivals.T).astype(np.intp)
-        examples = coded.rivals[representatives(rivals)]
-        n_profiles = len(examples)
-        what = "States x actions x combinations of the rivals' choices"
-        check_cells(n_states * n_actions * n_profiles, what, "Use a coarser x or fewer rivals.")
-        for j, name in enumerate(panel._roles.rivals):
-            profiles[name] = np.array(coded.rival_actions[j])[examples[:, j]]
+    A space that `is_closed` has all the grid points around each row.
+    """
+    coded, weight = rows.coded, rows.coded.weight
+    shape = (space.n_times, space.n_states)
+    check_cells(math.prod(shape) * n_actions, "States x actions", "Use a coarser x.")
+    place = space.places(rows.moment, rows.cells(space)) + rows.label
+    counts = table_of(place * n_actions + rows.action, (*shape, n_actions), weight)
+    first = np.flatnonzero(np.diff(coded.agent, prepend=-1))
+    entrants = np.ones(len(first)) if weight is None else weight[first]
+    entries = table_of(place[first], shape, entrants)
+
+    state = place % space.n_states
+    rivals, profiles = _profiles(rows, space.n_states * n_actions)
+    n_profiles = int(rivals.max()) + 1
     situation = state * n_profiles + rivals
-    rival_counts = table_of(situation, (n_states, n_profiles))
+    rival_counts = table_of(situation, (space.n_states, n_profiles), weight)
+    if changes is None:
+        linked = coded.linked[:-1]
+        keys = ((situation * n_actions + rows.action)[:-1] * space.n_states + state[1:])[linked]
+        if weight is None:
+            keys, totals = np.unique(keys, return_counts=True)
+        else:
+            keys, move = np.unique(keys, return_inverse=True)
+            totals = np.bincount(move, weight[:-1][linked])
+        indices: Any = np.unravel_index(keys, (shape[1], n_profiles, n_actions, shape[1]))
+        moves = Moves._make([*indices, totals.astype(np.float64)])
+    else:
+        moves = _whole_moves(changes, space)
 
-    keys = ((situation * n_actions + action)[:-1] * n_states + state[1:])[coded.linked[:-1]]
-    keys, weight = np.unique(keys, return_counts=True)
-    indices: Any = np.unravel_index(keys, (n_states, n_profiles, n_actions, n_states))
-    moves = Moves._make([*indices, weight.astype(np.float64)])
-    return Sample(counts, entries, moves, profiles, rival_counts)
+    exact = None
+    if space.continuous:
+        columns = rows.columns(space)
+        kind = joint_codes(place, *(pd.factorize(columns[x])[0] for x in space.continuous))
+        distinct = representatives(kind)
+        exact = Exact(
+            {name: column[distinct] for name, column in columns.items()},
+            rows.moment[distinct],
+            table_of(kind * np.intp(n_actions) + rows.action, (len(distinct), n_actions), weight),
+        )
+        place = kind.astype(np.intp) + entries.size
+        if is_closed:
+            starts = {name: column[first] for name, column in columns.items()}
+            entries = (entrants @ interpolation(space, starts, rows.moment[first], False)).reshape(
+                shape
+            )
+    unweighted = None if weight is None else (len(coded), len(first))
+    sample = Sample(counts, entries, moves, profiles, rival_counts, changes, exact, unweighted)
+    return sample, place * n_actions + rows.action
+
+
+def _profiles(rows: Rows, n_cells: int) -> tuple[Indices, Columns]:
+    """Each row's combination of the rivals' choices, and those combinations."""
+    coded, names = rows.coded, rows.panel._roles.rivals
+    if not names:
+        return np.zeros(len(coded), dtype=np.intp), {}
+    rivals = joint_codes(*coded.rivals.T).astype(np.intp)
+    examples = coded.rivals[representatives(rivals)]
+    what = "States x actions x combinations of the rivals' choices"
+    check_cells(n_cells * len(examples), what, "Use a coarser x or fewer rivals.")
+    return rivals, {
+        x: np.array(coded.rival_actions[j])[examples[:, j]] for j, x in enumerate(names)
+    }
+
+
+def _whole_moves(changes: Changes, space: StateSpace) -> Moves:
+    if space.listed is not None:
+        none = np.zeros(0, dtype=np.intp)
+        return Moves(none, none, none, none, np.zeros(0))
+    return changes.on(space.grids).moves(list(space.levels), "moves")
 
 
 def table_of(cells: Indices, shape: tuple[int, ...], weights: Floats | None = None) -> Floats:

@@ -248,7 +248,9 @@ class _Reader:
     def _at_rows(self, values: Any) -> Any:
         """A column, with each state's value once for each of the panel's rows there."""
         if isinstance(values, np.ndarray | pd.Series) and values.shape == (len(self.table),):
-            return values.repeat(np.rint(self.table.rows).astype(np.intp))
+            return values.repeat(
+                np.diff(np.rint(self.table.rows.cumsum()), prepend=0).astype(np.intp)
+            )
         return values
 
     def _uses_columns(self, node: ast.expr) -> bool:

@@ -75,6 +75,12 @@ class Factor:
         return Expansion(columns, lambda: rows[codes])
 
     def _levels(self) -> tuple[Indices, list[Any]]:
+        if self._name in self._table.space.continuous:
+            raise ValueError(
+                f"{self._what} gives each value of {self._name} a parameter, but that is "
+                f"continuous. Use a spline, or compare it with thresholds, as in 'I({self._name} > "
+                "5)'."
+            )
         values = pd.Series(whole(self._values.values), name=self._name)
         if self._values.levels is not None:
             levels = list(self._values.levels)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repad._sample.states import PARTITION, Floats, check_cells
+from repad._sample.states import PARTITION, Floats, Indices, check_cells
 from repad._utility.expressions import Refusal, evaluate
 from repad._utility.factors import Expansion, Factor
 from repad._utility.formulas import Product, products, read_formula
@@ -128,7 +128,11 @@ def _function(
     has_dummies = isinstance(getattr(given, "columns", None), pd.CategoricalIndex)
     if values.shape[1] == 1 and not has_dummies:
         return Expansion([Column("function")], lambda: values), False
-    labels = _own_labels(values, k) if k > 1 else _labels_with_two(term, table, values.shape[1])
+    labels = (
+        _own_labels(values, table.columns[PARTITION])
+        if k > 1
+        else _labels_with_two(term, table, values.shape[1])
+    )
     # The j-th column of each partition are twins, and so is the j-th that all share.
     columns = [
         Column(f"function[{labels[:j].count(label) + 1}]", label=label)
@@ -137,9 +141,9 @@ def _function(
     return Expansion(columns, lambda: values), has_dummies
 
 
-def _own_labels(values: Floats, k: int) -> list[int | None]:
+def _own_labels(values: Floats, labels: Indices) -> list[int | None]:
     """For each column that is zero outside one partition, that partition."""
-    support = (values != 0).reshape(-1, k, values.shape[1]).any(axis=0)
+    support = np.array([values[labels == k].any(axis=0) for k in range(labels.max() + 1)])
     return [int(own.argmax()) if own.sum() == 1 else None for own in support.T]
 
 
@@ -151,7 +155,8 @@ def _labels_with_two(
     columns[PARTITION] = np.arange(2 * len(table)) % 2
     try:
         trial = _call(term, replace(table.space, n_partitions=2).table(columns))
-        labels = _own_labels(np.asarray(trial, dtype=np.float64).reshape(2 * len(table), -1), 2)
+        values = np.asarray(trial, dtype=np.float64).reshape(2 * len(table), -1)
+        labels = _own_labels(values, columns[PARTITION])
     except Exception:  # the function was written for this table alone
         labels = []
     labels = [label for label in labels if label != 1]

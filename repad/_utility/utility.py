@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,7 +40,8 @@ class Utility:
     """A model's utility on its states. Arrays are (T, S, A) or (T, S, A, K), for K parameters.
 
     In a game, `table` repeats the states for each profile of the rivals' choices, and `beliefs`
-    (R, S) averages over them.
+    (R, S) averages over them. A table with exact rows after the states gives arrays (1, rows, ...).
+    A table with no time gives a design (1, S, A, K) for all times.
     """
 
     def __init__(
@@ -51,9 +53,18 @@ class Utility:
     ) -> None:
         self._table, self._beliefs, self._actions = table, beliefs, list(parts)
         self._allowed = _availability(self._actions, conditions, table)
-        self._shape = (table.space.n_times, table.space.n_states, len(parts))
+        n_times, n_states = table.space.n_times, table.space.n_states
+        n_rows = len(table) // (1 if beliefs is None else len(beliefs))
+        self._shape = (
+            (n_times, n_states, len(parts))
+            if n_rows == n_times * n_states
+            else (1, n_rows, len(parts))
+        )
         self.available = np.asarray(self._allowed.reshape(-1, *self._shape).all(axis=0))
-        self.ever_available = np.asarray(self.available.any(axis=0))
+        if n_rows == n_states:
+            self.available = self.available.repeat(n_times, axis=0)
+        on_grid = self.available.reshape(-1, len(parts))[: n_times * n_states]
+        self.ever_available = np.asarray(on_grid.reshape(n_times, n_states, -1).any(axis=0))
         self._barred = np.where(self.available, 0.0, -np.inf)
 
         self._functions: list[tuple[int, Nonlinear]] = []
@@ -83,12 +94,12 @@ class Utility:
         named = {one.name: one for family in families.values() for one in family}
         named |= {one.name: one for name in families for one in families[name] if one.name != name}
         self.parameters, self.names = list(named.values()), list(named)
-        self.memory = table.memory
+        self.memory, self.columns = table.memory, table.columns
         self._index = {name: k for k, name in enumerate(self.names)}
         self.start = np.array([start.get(name, 0.0) for name in self.names], dtype=np.float64)
         self.nonlinear = np.array([name in start for name in self.names], dtype=bool)
 
-        check_cells(len(table) * len(parts) * len(self.names), *TOO_LARGE)
+        check_cells(max(len(table) * len(parts), self._barred.size) * len(self.names), *TOO_LARGE)
         design = np.zeros((len(table), len(parts), len(self.names)))
         for a, name, expansion, what in terms:
             values = table.finite(expansion.values(), self._allowed[:, a], what)
@@ -110,7 +121,7 @@ class Utility:
 
     def values(self, params: Floats) -> Floats:
         """Utility, with -inf for an unavailable action. ValueError where it is undefined."""
-        values = self.design.reshape(self._barred.size, len(params)) @ params
+        values = self.design.reshape(math.prod(self._shape), len(params)) @ params
         values = values.reshape(self._shape) + self._barred
         for a, part in self._functions:
             values[:, :, a] += self._average(self._call(a, part, self._own(part, params)))

@@ -115,13 +115,16 @@ def choice_probabilities(
 def _count(estimate: Estimate, x: Hashable) -> tuple[NDArray[Any], Floats]:
     """The values of `x`, and the choices by (observed or expected, value, partition, action)."""
     space, observed = estimate.space, estimate.sample.counts
-    expected = observed.sum(axis=2, keepdims=True) * np.exp(estimate.log_probabilities)
-    counts = np.stack([observed, expected]).reshape(2, space.n_times, *space.shape, -1)
-    if x == PARTITION:
-        return np.zeros(1), counts.reshape(2, 1, -1, *counts.shape[-2:]).sum(axis=2)
-    axis = 2 + list(space.levels).index(x) if x in space.levels else 1
-    others = tuple(other for other in range(1, counts.ndim - 2) if other != axis)
-    return np.asarray(space.levels.get(x, space.times)), counts.sum(axis=others)
+    seen = np.flatnonzero(observed.any(axis=2))
+    rows, logs = (
+        one.reshape(-1, one.shape[2])[seen] for one in (observed, estimate.log_probabilities)
+    )
+    codes = space.codes(seen) | {space.time: space.moments_at(seen)}
+    values = np.zeros(1) if x == PARTITION else np.asarray(space.levels.get(x, space.times))
+    counts = np.zeros((len(values), space.n_partitions, 2, rows.shape[1]))
+    both = np.stack([rows, rows.sum(axis=1, keepdims=True) * np.exp(logs)], axis=1)
+    np.add.at(counts, (codes[x] * (x != PARTITION), codes[PARTITION]), both)
+    return values, counts.transpose(2, 0, 1, 3)
 
 
 def _bins(places: Floats, most: int) -> NDArray[np.intp]:

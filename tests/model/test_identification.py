@@ -1,6 +1,7 @@
 """What the data cannot determine is named, and a search that fails gives no estimates."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -132,7 +133,8 @@ def test_estimate_records_problems_and_never_warns(bus):
 @pytest.mark.parametrize("taken", [0, 1])
 def test_a_partition_with_one_action_is_named_though_agents_pass_through_it(bus, taken, method):
     rare = (bus.data["replace"] == taken) & (bus.data.index % 40 == 0)
+    model = replace(bus.model, transitions=repad.Frequencies())
     with pytest.warns(repad.IdentificationWarning):
-        result = bus.model.fit(bus.panel, bus.data.true_partition.mask(rare, 4), method=method)
+        result = model.fit(bus.panel, bus.data.true_partition.mask(rare, 4), method=method)
     assert result.unidentified == ["f[4]"]
     assert abs(result.params["c_m"] + 0.2) < 0.02

@@ -19,6 +19,7 @@ def law_of(moves, x=("x",), actions=(0, 1), **options):
         for row in ((i, 0, *move[: n + 1]), (i, 1, *move[n + 1 :], actions[0]))
     ]
     data = pd.DataFrame(rows, columns=["id", "t", *x, "label", "choice"])
+    options = {"transitions": repad.Frequencies()} | options
     model = repad.Model({action: {} for action in actions}, 0.9, **options)
     result = model.fit(panel_of(data, x=list(x)), data.label)
     estimate = result._estimate

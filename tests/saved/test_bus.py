@@ -21,7 +21,9 @@ def test_version_1_opens_whole():
     saved = pickle.loads(gzip.decompress(FIXTURE.read_bytes()))
     data, old = saved["data"], saved["result"]
     panel = repad.Panel(data, "bus", "month", "replace", "mileage", ["q0", "q1"])
-    model = repad.Model({0: {"c_m": "mileage"}, 1: {"f": "partition"}}, discount=0.9)
+    model = repad.Model(
+        {0: {"c_m": "mileage"}, 1: {"f": "partition"}}, 0.9, transitions=repad.Frequencies()
+    )
     new = model.fit(panel, repad.RePaD(2))
 
     assert old.partition == new.partition == saved["tree"].partition_

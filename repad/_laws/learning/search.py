@@ -1,0 +1,225 @@
+"""The greedy search for one variable's parents, given the form of its outcomes."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from repad._data.coded import joint_codes, representatives
+from repad._laws.conditionals import ACTION, Codes, Parent, number
+from repad._laws.learning.outcomes import Seen
+from repad._laws.learning.tables import Table, evidence, shrunk
+from repad._laws.learning.tilts import Residuals, Tilt, fit_tilt
+from repad._partition.counts import sums
+from repad._sample.counts import table_of
+from repad._sample.states import Floats, Indices
+
+MAX_CHANCES = 3_000_000
+"""The most combinations of a variable's parents and outcomes."""
+_MOST_EFFECTS = 200
+
+
+class Candidate(NamedTuple):
+    """A possible parent."""
+
+    code: Indices
+    """Its value in each move."""
+    size: int
+    numbers: Floats | None
+    """(size, 1): its values as a tilt sees them, if it is a number."""
+    level: float
+    """The chance of taking it in error that is allowed."""
+
+    def columns(self) -> Floats:
+        return np.eye(self.size) if self.numbers is None else self.numbers
+
+
+class Fit(NamedTuple):
+    """A law, and how it fits the moves. A context is a combination of its parents that was seen."""
+
+    parents: dict[Parent, int]
+    layers: list[Table | Tilt]
+    context: Indices
+    """Of each move."""
+    chances: Floats
+    """(contexts, outcomes)."""
+    weights: Floats
+    """Each move's weight, shared among the outcomes that it could have been."""
+    log_likelihood: float
+    penalty: float
+
+    @property
+    def score(self) -> float:
+        return self.log_likelihood - self.penalty
+
+
+class Search:
+    def __init__(
+        self, seen: Seen, weight: Floats, features: Floats, candidates: dict[Parent, Candidate]
+    ) -> None:
+        self._seen, self._weight, self._features = seen, weight, features
+        self._candidates, self._n_outcomes = candidates, len(features)
+        self.omitted: list[Parent] = []
+        """The parents that the data ask for, but that would make the table too large."""
+
+    def root(self, by_action: Candidate | None) -> Fit:
+        """Plain frequencies, pooled or for each action."""
+        n, nowhere = self._n_outcomes, np.zeros(len(self._weight), dtype=np.intp)
+        blank = Fit({}, [], nowhere, np.full((1, n), 1 / n), np.zeros(0), 0.0, 0.0)
+        blank = blank._replace(weights=self._shared_out(blank.context, blank.chances)[0])
+        fit = self._with_table(blank, {} if by_action is None else {ACTION: by_action}, 1e-12)
+        n_free = np.count_nonzero(fit.chances) - len(fit.chances)
+        return fit._replace(penalty=n_free * math.log(1 + self._weight.sum()) / 2)
+
+    def grow(self, fit: Fit, given: list[Parent]) -> Fit:
+        """Add the parents `given`, and then others for as long as one is significant."""
+        for parent in given:
+            if parent not in fit.parents and self._fits(fit, parent):
+                fit = self._with_table(fit, {parent: self._candidates[parent]}, None)
+        untilted = fit
+        while fit.log_likelihood < -1e-9:
+            tabled = self._best_table(fit)
+            # No tilt comes near a table that is all but certain.
+            is_certain = tabled is not None and tabled.log_likelihood > 0.01 * fit.log_likelihood
+            tilted = None if is_certain else self._best_tilt(fit, untilted)
+            better = [one for one in (tabled, tilted) if one is not None]
+            if not better:
+                break
+            fit = max(better, key=lambda one: one.score)
+            untilted = untilted if fit is tilted else fit
+        return fit
+
+    def _fits(self, fit: Fit, parent: Parent) -> bool:
+        size = math.prod((fit.parents | {parent: self._candidates[parent].size}).values())
+        return size * self._n_outcomes <= MAX_CHANCES
+
+    def _best_table(self, fit: Fit) -> Fit | None:
+        """After a tilt, a parent that is there already may still gain from a table."""
+        known = fit.parents if isinstance(fit.layers[-1], Table) else list(fit.parents)[:-1]
+        gains = {
+            # A gain of g is a likelihood ratio for one parameter, alpha, at its boundary.
+            parent: self._evidence(fit, one, fit.weights)[0] - _critical(1, 2 * one.level)
+            for parent, one in self._candidates.items()
+            if parent not in known
+        }
+        wanted = sorted((p for p in gains if gains[p] > 0), key=gains.__getitem__, reverse=True)
+        self.omitted = [parent for parent in wanted if not self._fits(fit, parent)]
+        for parent in wanted:
+            if parent not in self.omitted:
+                one = self._candidates[parent]
+                better = self._with_table(fit, {parent: one}, None)
+                gain = self._evidence(fit, one, better.weights)[0] - _critical(1, 2 * one.level)
+                fitted = self._complete(better, better.weights) - self._complete(
+                    fit, better.weights
+                )
+                return better._replace(penalty=fit.penalty + fitted - gain)
+        return None
+
+    def _evidence(self, fit: Fit, parent: Candidate, weights: Floats) -> tuple[float, float]:
+        move, outcome, _ = self._seen
+        n, n_contexts = self._n_outcomes, len(fit.chances) * parent.size
+        context = fit.context * parent.size + parent.code
+        cells = context[move] * n + outcome
+        if n_contexts * n <= 20 * len(cells):
+            counts = sums(cells, weights)
+            cells = np.arange(len(counts))
+        else:
+            cells, kind = np.unique(cells, return_inverse=True)
+            counts = sums(kind, weights)
+        seen = counts > 1e-9
+        if not seen.any():
+            return 0.0, 1.0
+        counts, (context, outcome) = counts[seen], np.divmod(cells[seen], n)
+        totals = np.add.reduceat(counts, np.flatnonzero(np.diff(context, prepend=-1)))
+        return evidence(counts, fit.chances[context // parent.size, outcome], totals)
+
+    def _with_table(self, fit: Fit, new: dict[Parent, Candidate], alpha: float | None) -> Fit:
+        """By Turnbull's iteration, from the moves that are not in doubt."""
+        weights = self._weight[self._seen.move] * self._seen.is_plain
+        if alpha is None:
+            alpha = self._evidence(fit, next(iter(new.values())), weights)[1]
+        parents, context, codes = self._contexts(fit, new)
+        before = fit.chances[fit.context[representatives(context)]]
+        for _ in range(200):
+            counts = self._counts(context, weights)
+            chances = shrunk(counts, alpha, before)
+            previous, (weights, value) = weights, self._shared_out(context, chances, fit.weights)
+            if np.abs(weights - previous).sum() <= 1e-7 * self._weight.sum():
+                break
+        table = Table(parents, number(parents, codes, len(counts)), counts, alpha)
+        order = table.contexts.argsort()
+        table = table._replace(contexts=table.contexts[order], counts=counts[order])
+        return Fit(parents, [*fit.layers, table], context, chances, weights, value, fit.penalty)
+
+    def _best_tilt(self, fit: Fit, untilted: Fit) -> Fit | None:
+        """The best by a score test, fitted together with the tilts since the last table."""
+        move, outcome, _ = self._seen
+        best, found = 0.0, None
+        for y in self._features.T:
+            totals = sums(move, fit.weights * y[outcome])
+            residuals = Residuals.of(fit.context, totals, self._weight, fit.chances, y)
+            for parent, one in self._candidates.items():
+                if parent not in fit.parents and self._fits(fit, parent) and _can_tilt(one):
+                    statistic, n_free = residuals.test(one.code, one.columns())
+                    critical = _critical(n_free, one.level / self._features.shape[1])
+                    if statistic / 2 - critical > best:
+                        best, found = statistic / 2 - critical, (parent, n_free, one.level)
+        if found is None:
+            return None
+        parent, n_free, level = found
+        parents, context, codes = self._contexts(fit, {parent: self._candidates[parent]})
+        before = untilted.chances[untilted.context[representatives(context)]]
+        own = {p: one for p, one in self._candidates.items() if p in parents and _can_tilt(one)}
+        columns, weights = {p: one.columns() for p, one in own.items()}, fit.weights
+        for _ in range(20):
+            tilt = fit_tilt(self._counts(context, weights), before, self._features, columns, codes)
+            chances = tilt.apply(before, codes)
+            previous, (weights, value) = weights, self._shared_out(context, chances, weights)
+            if np.abs(weights - previous).sum() <= 1e-4 * self._weight.sum():
+                break
+        penalty = fit.penalty + _critical(n_free * self._features.shape[1], level)
+        better = Fit(parents, [*untilted.layers, tilt], context, chances, weights, value, penalty)
+        return better if better.score > fit.score else None
+
+    def _contexts(
+        self, fit: Fit, new: dict[Parent, Candidate]
+    ) -> tuple[dict[Parent, int], Indices, Codes]:
+        """All the parents, each move's context, and the parents' values in each context."""
+        parents = fit.parents | {parent: one.size for parent, one in new.items()}
+        context = joint_codes(fit.context, *(one.code for one in new.values())).astype(np.intp)
+        first, known = representatives(context), self._candidates | new
+        return parents, context, {parent: known[parent].code[first] for parent in parents}
+
+    def _counts(self, context: Indices, weights: Floats) -> Floats:
+        move, outcome, _ = self._seen
+        n = self._n_outcomes
+        return table_of(context[move] * n + outcome, (context.max() + 1, n), weights)
+
+    def _shared_out(
+        self, context: Indices, chances: Floats, otherwise: Floats | float = 0.0
+    ) -> tuple[Floats, float]:
+        """The weight of each outcome that a move could have been, and the log-likelihood."""
+        move, outcome, _ = self._seen
+        own = chances[context[move], outcome]
+        total = sums(move, own)
+        value = float(self._weight @ np.log(np.maximum(total, 1e-300)))
+        weights = own * (self._weight / np.maximum(total, 1e-200))[move]
+        return np.where((total > 1e-200)[move], weights, otherwise), value
+
+    def _complete(self, fit: Fit, weights: Floats) -> float:
+        """The log-likelihood, were the outcomes known to have these weights."""
+        own = fit.chances[fit.context[self._seen.move], self._seen.outcome]
+        return float(weights @ np.log(np.maximum(own, 1e-12)))
+
+
+def _can_tilt(parent: Candidate) -> bool:
+    return parent.numbers is not None or parent.size <= _MOST_EFFECTS
+
+
+@functools.cache
+def _critical(n_free: int, level: float) -> float:
+    """The gain in log-likelihood that so many idle parameters pass with this chance."""
+    from scipy.special import chdtri
+
+    return float(chdtri(n_free, level)) / 2
