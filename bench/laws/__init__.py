@@ -1,0 +1,1 @@
+"""A law for each variable: designs that are solved in plain NumPy, and studies on them."""
