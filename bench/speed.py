@@ -3,7 +3,8 @@
 import itertools
 
 from bench import nfxp, partition, solver
+from bench.laws import speed as laws
 from bench.report import show
 
 if __name__ == "__main__":
-    show(itertools.chain(partition.rows(), nfxp.rows(), solver.rows()))
+    show(itertools.chain(partition.rows(), nfxp.rows(), solver.rows(), laws.rows()))

@@ -14,6 +14,9 @@ from repad._sample.states import Floats, Indices
 
 Bits = NDArray[np.uint64]
 
+_TELLING_ROWS = 40
+"""The rows of a history by which its copies are known."""
+
 
 def scrambled(bits: Bits) -> Bits:
     """A hash of each number."""
@@ -25,8 +28,8 @@ def scrambled(bits: Bits) -> Bits:
 def worth(coded: Coded, labels: Indices) -> float:
     """The independent moves in one unit of weight, by Kish's formula with copies taken together."""
     starts = np.flatnonzero(np.diff(coded.agent, prepend=-1))
-    weight = coded.linked * (1.0 if coded.weight is None else coded.weight)
-    roots = np.sqrt(np.add.reduceat(weight**2, starts))
+    weight = coded.linked if coded.weight is None else coded.linked * coded.weight
+    roots = np.sqrt(np.add.reduceat(weight * weight, starts, dtype=np.float64))
     originals = _originals(coded, labels, starts)
     return float(weight.sum() / max((np.bincount(originals, roots) ** 2).sum(), 1e-300))
 
@@ -37,10 +40,14 @@ def _originals(coded: Coded, labels: Indices, starts: Indices) -> Indices:
     lengths = np.diff(starts, append=len(coded))
     if lengths.max() < 4:
         return by_source
-    step = np.arange(len(coded)) - starts.repeat(lengths)
-    row = ((coded.x * np.int64(len(coded.actions)) + coded.choice) << 40) + (labels << 24) + step
-    sums = np.append(np.uint64(0), scrambled(row.view(np.uint64)).cumsum())
-    whole, half = (sums[starts + n] - sums[starts] for n in (lengths, lengths // 2))
+    lengths = np.minimum(lengths, _TELLING_ROWS)
+    firsts = lengths.cumsum() - lengths
+    step = np.arange(lengths.sum()) - firsts.repeat(lengths)
+    own = starts.repeat(lengths) + step
+    row = (coded.x[own] * np.int64(len(coded.actions)) + coded.choice[own]) << 40
+    sums = scrambled((row + (labels[own] << 24) + step).view(np.uint64)).cumsum()
+    sums = np.append(np.uint64(0), sums)
+    whole, half = (sums[firsts + n] - sums[firsts] for n in (lengths, lengths // 2))
     histories, by_history = np.unique(whole, return_inverse=True)
     # Agents who are alike by chance part ways later. Copies that are alike halfway stay so.
     is_telling = len(np.unique(half)) >= 0.9 * len(histories) >= len(starts) / MOST_COPIES
@@ -55,4 +62,6 @@ def occasions(coded: Coded, by_market: bool) -> NDArray[np.int32]:
 
 def is_shared(values: Floats | Indices, occasion: NDArray[np.int32]) -> bool:
     """Whether all rows of an occasion have the same value."""
+    if len(values) > 2000 and not is_shared(values[:1000], joint_codes(occasion[:1000])):
+        return False
     return bool((values[representatives(occasion)][occasion] == values).all())

@@ -30,7 +30,7 @@ from repad._sample.states import PARTITION, Columns, Floats, Indices, is_numeric
 
 # The chance of taking a parent in error. A variable's own past is the likeliest, and costs least.
 _LEVELS = {"own": 0.05, "action": 1e-3, "other": 2e-4}
-_FEW_MOVES = 30
+_FEW_MOVES, _MOST_EFFECTS = 30, 200
 _NEGLIGIBLE = 1e-9
 
 
@@ -132,11 +132,12 @@ def learn(
     def fitted(is_step: Mask) -> tuple[Fit, Outcomes, list[Parent]]:
         outcomes, seen = read(grid, start, end, is_step)
         search = Search(seen, weight, outcomes.features(grid), candidates)
-        fit = search.root(None)
-        if by_action is not None and fit.log_likelihood < -1e-9:
-            apart = search.root(by_action)
-            if is_step.any() != is_step.all() or apart.log_likelihood > -1e-9:
-                fit = apart._replace(penalty=apart.penalty - math.log(by_action.level))
+        apart = by_action and search.root(by_action)
+        is_certain = apart and apart.log_likelihood > -1e-9 and np.ptp(apart.chances, 0).max() > 0.5
+        if apart and (is_certain or is_step.any() != is_step.all()):
+            fit = apart._replace(penalty=apart.penalty - math.log(_LEVELS["action"]))
+        else:
+            fit = search.root(None)
         return search.grow(fit, [p for p in given if p in candidates]), outcomes, search.omitted
 
     label = np.zeros_like(start) if name == PARTITION else changes.before[PARTITION]
@@ -186,5 +187,8 @@ def _candidates(
                 # An effect is not trusted beyond the data.
                 numbers = np.interp(values, values[[low, high]], [-1, 1])[:, None]
             role = "own" if parent == (NOW, name) else "action" if parent == ACTION else "other"
-            candidates[parent] = Candidate(code, len(grid), numbers, _LEVELS[role] / caution)
+            level = _LEVELS[role] / caution
+            # How a category follows itself is no shift of a mean.
+            can_tilt = numbers is not None or (role != "own" and len(grid) <= _MOST_EFFECTS)
+            candidates[parent] = Candidate(code, len(grid), numbers, level, can_tilt)
     return candidates

@@ -62,7 +62,9 @@ def forms(
         own = action == a
         if not is_numeric(grid):
             stays = np.average(start[own] == end[own], weights=weight[own])
-            steps[a] = stays == 1 or (len(grid) > 2 and stays > 0.5 and np.ptp(end[own]) > 0)
+            steps[a] = stays == 1 or (
+                len(grid) > _MOST_DUMMIES and stays > 0.3 and np.ptp(end[own]) > 0
+            )
             continue
         lengths = grid[end[own]] - grid[start[own]]
         # Steps that span the whole grid depend on where they start. Only on a long grid is that

@@ -17,7 +17,6 @@ from repad._sample.states import Floats, Indices
 
 MAX_CHANCES = 3_000_000
 """The most combinations of a variable's parents and outcomes."""
-_MOST_EFFECTS = 200
 
 
 class Candidate(NamedTuple):
@@ -30,6 +29,7 @@ class Candidate(NamedTuple):
     """(size, 1): its values as a tilt sees them, if it is a number."""
     level: float
     """The chance of taking it in error that is allowed."""
+    can_tilt: bool
 
     def columns(self) -> Floats:
         return np.eye(self.size) if self.numbers is None else self.numbers
@@ -160,7 +160,7 @@ class Search:
             totals = sums(move, fit.weights * y[outcome])
             residuals = Residuals.of(fit.context, totals, self._weight, fit.chances, y)
             for parent, one in self._candidates.items():
-                if parent not in fit.parents and self._fits(fit, parent) and _can_tilt(one):
+                if parent not in fit.parents and self._fits(fit, parent) and one.can_tilt:
                     statistic, n_free = residuals.test(one.code, one.columns())
                     critical = _critical(n_free, one.level / self._features.shape[1])
                     if statistic / 2 - critical > best:
@@ -170,7 +170,7 @@ class Search:
         parent, n_free, level = found
         parents, context, codes = self._contexts(fit, {parent: self._candidates[parent]})
         before = untilted.chances[untilted.context[representatives(context)]]
-        own = {p: one for p, one in self._candidates.items() if p in parents and _can_tilt(one)}
+        own = {p: one for p, one in self._candidates.items() if p in parents and one.can_tilt}
         columns, weights = {p: one.columns() for p, one in own.items()}, fit.weights
         for _ in range(20):
             tilt = fit_tilt(self._counts(context, weights), before, self._features, columns, codes)
@@ -211,10 +211,6 @@ class Search:
         """The log-likelihood, were the outcomes known to have these weights."""
         own = fit.chances[fit.context[self._seen.move], self._seen.outcome]
         return float(weights @ np.log(np.maximum(own, 1e-12)))
-
-
-def _can_tilt(parent: Candidate) -> bool:
-    return parent.numbers is not None or parent.size <= _MOST_EFFECTS
 
 
 @functools.cache
