@@ -1,8 +1,8 @@
 """One of every public object, and what a user can read from each.
 
 `python -m tests.saved.objects FILE` pickles them with the repad that is installed, each beside the
-readings that it gave. That is how the fixture of a new format is made. Only the public interface of
-the first release is used here, so that every release can run it.
+readings that it gave. That is how the fixture of a new format is made. Every release can run this:
+what the first one lacks is in a function of its own.
 """
 
 import gzip
@@ -90,12 +90,62 @@ def build():
         "simulation": repad.datasets.bus(3, n_agents=5, n_periods=8, n_irrelevant=1),
         "durable simulation": repad.datasets.durable(3, n_agents=5, n_irrelevant=0),
         "game simulation": game,
+    } | (with_laws() if hasattr(repad, "Rule") else {})
+
+
+def wider_table():
+    """With variables that follow each kind of law."""
+    data, rng = table(), np.random.default_rng(0)
+    columns = {f"z{j}": rng.integers(6, size=len(data)) for j in range(3)}
+    columns |= {f"trait{j}": data.bus % 2 for j in range(4)}
+    by_bus = data.groupby("bus")["replace"]
+    return data.assign(
+        **columns,
+        fuel=rng.normal(size=len(data)),
+        repairs=by_bus.cumsum() - data["replace"],
+        last=by_bus.shift(fill_value=0),
+        years=data.month + data.bus % 3,
+        weight=1 + data.bus % 4 / 2,
+    )
+
+
+def with_laws():
+    """What came with a law for each variable."""
+    data, shocks = wider_table(), [f"z{j}" for j in range(3)]
+    matrix = pd.DataFrame(np.full((6, 6), 1 / 6))
+    exogenous, rule = repad.Exogenous(matrix), repad.Rule("min(repairs + replace, 20)")
+    extras = {"lags": {"last": "replace"}, "bins": {"fuel": 3}, "age": "years", "weights": "weight"}
+    full = panel_of(data.drop(columns="last"), x=["mileage", "last", "fuel"], **extras)
+    utility = UTILITY | {0: {"c": "mileage", "p": "fuel"}}
+    laws = {"mileage": repad.Increments({1: 0}), "repairs": rule, "z0": exogenous}
+    laws |= {("z1", "partition"): repad.Frequencies()}
+    # Too many combinations for all of them to be states.
+    traits = {f"trait{j}": range(40) for j in range(4)}
+    sparse = panel_of(data, x=["mileage", *traits])
+    fits = {
+        "learned": (repad.Model(UTILITY, 0.9), panel_of(data, x=["mileage", "last", "z0"])),
+        "stated": (
+            repad.Model(UTILITY, 0.9, transitions=laws),
+            panel_of(data, x=["mileage", "repairs", "z0", "z1"]),
+        ),
+        "factored": (repad.Model(UTILITY, 0.9), panel_of(data, x=["mileage", *shocks])),
+        "continuous": (repad.Model(utility, 0.9, horizon=32), full),
+        "listed": (repad.Model(UTILITY, 0.9, horizon=32, grid=traits), sparse),
+        "unfitted": (repad.Model(UTILITY, 0, grid=traits), sparse),
     }
+    partition = repad.RePaD(**TREE).fit(panel_of(data)).partition_
+    made = {"exogenous": exogenous, "rule": rule, "panel with extras": full}
+    for kind, (model, panel) in fits.items():
+        made[f"result with {kind} laws"] = model.fit(panel, partition)
+        made[f"likelihood with {kind} laws"] = model.likelihood(panel, partition)
+    return made
 
 
 def readings(name, saved):
     """Numbers and text, by what gave them."""
     reader = _READERS["Bootstrap" if name == "bootstrap" else type(saved).__name__]
+    if reader is _result and name.endswith(" laws"):
+        reader = _result_with_laws
     return {key: _plain(value) for key, value in reader(saved).items()}
 
 
@@ -130,6 +180,16 @@ def _result(result):
     return found
 
 
+def _result_with_laws(result):
+    data = wider_table().query("month > 0")
+    change = result.counterfactual(params=CHEAPER, n_periods=2)
+    found = {"frame": result.to_frame().iloc[:, :6], "fit": result.log_likelihood}
+    found |= {f"law of {name}": law for name, law in result.transitions.items()}
+    found |= {"predictions": result.predict(data), "values": result.value(data)}
+    found |= {"shares": change.shares, "welfare": change.welfare}
+    return found | {"simulated": result.simulate(5, 4, random_state=0)["replace"]}
+
+
 def _bootstrap(pair):
     result, bootstrap = pair
     change = result.counterfactual(params=CHEAPER, bootstrap=bootstrap)
@@ -161,6 +221,8 @@ _READERS = {
     "RePaD": _estimator,
     "RePaDCV": _estimator,
     "Model": lambda model: {"~params": model.fit(panel_of(table())).params},
+    "Exogenous": lambda law: {"matrix": law.matrix, "labels": law.matrix.index},
+    "Rule": lambda law: {"expression": law.expression},
     "Result": _result,
     "Summary": lambda text: {"text": str(text), "html": text._repr_html_()},
     "Comparison": lambda both: {"frame": both.to_frame()},
