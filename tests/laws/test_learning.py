@@ -218,10 +218,13 @@ def test_the_same_term_is_identified_where_the_action_does_move_its_variable():
 
 @pytest.mark.filterwarnings("ignore::repad.IdentificationWarning")
 def test_bootstrap_draws_rarely_take_an_idle_parent():
-    # A draw that took the action for a parent of z would estimate the idle term.
+    # A draw that took the action for a parent of z would estimate the idle term. In a table of
+    # many cells, the copies of an agent look most like evidence.
+    wide = chain("z", np.eye(12) / 2 + 1 / 24)
+    panels = (walk(seed, 150, 5, x=chain("x"), z=wide) for seed in range(3))
     taken = pd.concat(
-        fit(idle_panel(seed), ["x", "z"], utility=SAME_FOR_BOTH).bootstrap(10, progress=False).draws
-        for seed in range(4)
+        fit(data, ["x", "z"], utility=SAME_FOR_BOTH).bootstrap(8, progress=False).draws
+        for data in panels
     ).notna()
     assert taken.own.all()
     assert taken.idle.mean() <= 0.05

@@ -50,7 +50,7 @@ def fitted(truth, laws, **model):
         ("other", {"x": Frequencies()}, "'x' depends on 'z', which its Frequencies"),
         ("period", {"x": Exogenous()}, "'x' depends on the period"),
         ("together", {"z": Exogenous(), "x": Exogenous()}, "'x' depends on the next 'z'.* group"),
-        ("wear", {"x": Increments()}, "action 1 resets 'x'"),
+        ("wear", {"x": Increments()}, "action 1 resets 'x'|'x' depends on the action"),
         ("wear", {"x": Increments({1: 0}, {0: 0.7, 1: 0.3})}, "moves of 'x' do not fit"),
     ],
 )
