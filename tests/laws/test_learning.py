@@ -1,12 +1,12 @@
 """Each kind of law is found, named and estimated, and no other is made up."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 import repad
+from repad._laws import network
 from tests.laws.walks import (
     RESTLESS,
     STICKY,
@@ -216,18 +216,23 @@ def test_the_same_term_is_identified_where_the_action_does_move_its_variable():
     assert fit(data, ["x", "z"], utility=SAME_FOR_BOTH).unidentified == []
 
 
-@pytest.mark.filterwarnings("ignore::repad.IdentificationWarning")
-def test_bootstrap_draws_rarely_take_an_idle_parent():
-    # A draw that took the action for a parent of z would estimate the idle term. In a table of
-    # many cells, the copies of an agent look most like evidence.
-    wide = chain("z", np.eye(12) / 2 + 1 / 24)
-    panels = (walk(seed, 150, 5, x=chain("x"), z=wide) for seed in range(3))
-    taken = pd.concat(
-        fit(data, ["x", "z"], utility=SAME_FOR_BOTH).bootstrap(8, progress=False).draws
-        for data in panels
-    ).notna()
-    assert taken.own.all()
-    assert taken.idle.mean() <= 0.05
+def test_bootstrap_draws_rarely_take_an_idle_parent(monkeypatch):
+    # Nothing public shows a draw's laws. In a table of many cells, copies look most like evidence.
+    wide = chain("z", np.eye(25) / 2 + 1 / 50)
+    results = [fit(walk(seed, 40, 5, x=chain("x"), z=wide), ["x", "z"]) for seed in range(2)]
+    learn, taken = network.learn, []
+
+    def watched(changes, name, *rest):
+        law = learn(changes, name, *rest)
+        if name == "z":
+            taken.append(any(parent != ("now", "z") for parent in law.parents))
+        return law
+
+    monkeypatch.setattr(network, "learn", watched)
+    for result in results:
+        result.bootstrap(10, progress=False)
+    assert len(taken) == 20
+    assert sum(taken) <= 2
 
 
 def test_a_lag_that_the_panel_made_needs_no_learning():
