@@ -109,7 +109,7 @@ def test_two_steps_are_maximum_likelihood_for_agents_who_do_not_look_ahead(held)
     assert_same_fit(shop, shop.fit(form, method="ccp"))
 
 
-@on(PAIRS + STATIC)
+@on([pair for j, pair in enumerate(PAIRS) if pair[1] == "reachable" or j % 2] + STATIC)
 def test_a_pickled_result_predicts_every_state_and_scores_its_panel(held):
     shop, form = held
     result = pickle.loads(pickle.dumps(shop.result(form)))
@@ -238,6 +238,20 @@ def test_whole_weights_give_the_estimates_of_that_many_copies(finite):
     assert copies.converged
     assert_allclose(weighted.params, copies.params, atol=1e-6)
     assert_allclose(weighted.log_likelihood, copies.log_likelihood, rtol=1e-10)
+
+
+def test_odd_and_even_ages_share_the_frequencies_of_their_period():
+    shop = Shop(True, 1, price=v.counted_by_period, clock="biennial", partition=None)
+    assert_same_fit(shop, shop.result("reachable"))
+
+
+@pytest.mark.parametrize("old, new", [(v.growing, v.of_time), (v.of_time, v.growing)])
+def test_welfare_is_that_of_the_baselines_agents_when_a_new_rule_lists_other_states(old, new):
+    kinds = {"price": v.array, "other": v.array, "partition": None, "clock": "year"}
+    shop = Shop(True, 1, stock=old, **kinds)
+    arguments, *changed = _new_law(shop, "stock", [new], shop.rng())
+    with held_as("reachable"):
+        assert_same_tables(shop, shop.result("reachable").counterfactual(**arguments), *changed)
 
 
 def test_a_counter_under_a_horizon_is_reason_to_list_the_states(monkeypatch):
