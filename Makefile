@@ -14,7 +14,7 @@ demo: build/installed
 	$(BIN)/repad demo
 
 test: build/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2
 
 # cython-lint looks for pycodestyle on the path.
 lint: build/installed-dev

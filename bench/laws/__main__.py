@@ -71,7 +71,7 @@ def cohort_run(seed: int, latest_entry: int) -> dict[str, Any]:
 
 def brands() -> None:
     _by_design(
-        "Brand choice", brand_run, 200, designs.BRANDS, prices=["apart", "together", "moved"]
+        "Brand choice", brand_run, 100, designs.BRANDS, prices=["apart", "together", "moved"]
     )
 
 

@@ -16,7 +16,7 @@ _REWORDINGS = {
     r"\btime_step\b": "--time-step",
     r"a positive timedelta, or ": "",
     r" \(pandas\.to_datetime\)": "",
-    r"with pandas\.qcut\(.*labels=False\), or move it to q": "into 20 groups, or move it to --q",
+    r"with bins=.* pandas\.qcut, or move it to q": "into 20 groups, or move it to --q",
     r"\bas (agent|time|choice|x|q) and as (agent|time|choice|x|q)\b": r"as --\1 and as --\2",
     r"with NaN for a missing value": "leave it empty",
     r"convert it to strings if": "name it in --categorical if",

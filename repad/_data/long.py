@@ -22,6 +22,8 @@ def widen(
 
     Its rows come in the order in which the choices first appear.
     """
+    if not table.n_rows:
+        raise ValueError("The table has no rows: it is empty. Check the filters that made it.")
     keys = {name: factorize(table.column(name)) for name in (agent, time, alternative)}
     for name, (codes, _) in keys.items():
         if (codes < 0).any():

@@ -13,7 +13,7 @@ from repad._checks import check_mapping, check_option, shortlist
 from repad._data.coded import Coded
 from repad._data.encode import encode
 from repad._data.long import widen
-from repad._data.roles import Roles
+from repad._data.roles import Roles, origin
 from repad._data.table import Table
 from repad._pickles import VERSION, State, as_state, is_first_version, panel_from_v1
 
@@ -123,7 +123,7 @@ class Panel:
                     f"Column {name!r} must be the same for all alternatives of a choice."
                 )
         spread: dict[Hashable, Hashable] = {}
-        for new, old in lags.items():
+        for new, old in sorted(lags.items(), key=lambda lag: origin(lags, lag[0])[1]):
             olds = became.get(old, [old])
             became[new] = (
                 [new] if olds == [old] else [f"{new}{str(o)[len(str(old)) :]}" for o in olds]

@@ -59,13 +59,17 @@ class Roles:
         return self.time if self.age is None else self.age
 
     def origin(self, name: Hashable) -> tuple[Hashable, int]:
-        """The column of the table behind `name`, and how many steps before."""
-        steps = 0
-        while name in self.lags:
-            name, steps = self.lags[name], steps + 1
-            if steps > len(self.lags):
-                raise ValueError(
-                    f"lags makes {name!r} a lag of itself. Give the new column a name of its own, "
-                    f"as in lags={{'last_{name}': {name!r}}}."
-                )
-        return name, steps
+        return origin(self.lags, name)
+
+
+def origin(lags: dict[Hashable, Hashable], name: Hashable) -> tuple[Hashable, int]:
+    """The column of the table behind `name`, and how many steps before."""
+    steps = 0
+    while name in lags:
+        name, steps = lags[name], steps + 1
+        if steps > len(lags):
+            raise ValueError(
+                f"lags makes {name!r} a lag of itself. Give the new column a name of its own, as "
+                f"in lags={{'last_{name}': {name!r}}}."
+            )
+    return name, steps

@@ -9,12 +9,13 @@ import numpy as np
 from repad._checks import shortlist
 from repad._errors import ConvergenceWarning, IdentificationWarning, RepadWarning
 from repad._estimators.covariance import clustered, invert, is_saddle
+from repad._estimators.edges import beyond_the_data
 from repad._estimators.identification import always_taken, identify
 from repad._estimators.options import Options
 from repad._estimators.problem import Precedent, Problem
 from repad._estimators.search import Search
 from repad._laws.law import Law
-from repad._likelihood.objectives import gram
+from repad._likelihood.objectives import Point, gram
 from repad._pickles import State, as_state
 from repad._sample.counts import Sample
 from repad._sample.states import Floats, Indices, StateSpace
@@ -191,5 +192,15 @@ def estimate(problem: Problem, options: Options, start: Floats | None = None) ->
         unseen_actions=problem.unseen_actions,
         value=problem.on_grid(solved.policy.value),
         log_probabilities=problem.on_grid(solved.policy.log_probabilities),
-        contradictions=problem.contradictions() if start is None else (),
+        contradictions=() if start is not None else _doubts(problem, solved, ESTIMATED in status),
     )
+
+
+def _doubts(problem: Problem, solved: Point, has_estimates: bool) -> list[str]:
+    found, network, model = problem.contradictions(), problem.law.network, problem.model
+    if has_estimates and not found and network and model._looks_ahead() and solved.policy:
+        chances, capped = solved.policy.probabilities, list(model.grid or {})
+        found += beyond_the_data(
+            network, problem.space, problem.sample, problem.bellman, chances, capped
+        )
+    return found

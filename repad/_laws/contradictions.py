@@ -17,8 +17,9 @@ from repad._laws.matrices import Matrices
 from repad._laws.network import Laws, Network
 from repad._laws.parts import Part, name_parent, subspace
 from repad._laws.rules import Choices, next_values
-from repad._laws.stated import Exogenous, Rule, VariableLaw
+from repad._laws.stated import Exogenous, Rule, VariableLaw, is_given
 from repad._partition.counts import sums
+from repad._sample import independence
 from repad._sample.changes import Changes, Moves
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Floats, StateSpace, describe, is_numeric
@@ -96,6 +97,8 @@ def against_variables(
     found: list[str] = []
     earlier: list[Hashable] = []
     changes = changes.on(space.grids)
+    if laws and rows.coded.weight is not None:
+        changes = replace(changes, worth=independence.worth(rows.coded, rows.label))
     for part in network.parts:
         law = next((law for names, law in laws.items() if {*names} == {*part.names}), None)
         if isinstance(law, Rule):
@@ -153,15 +156,21 @@ def _against_chances(
             Increments(law.reset), choices.actions, own, moves, matrices, repr(names[0])
         ):
             return found
-    if getattr(law, "matrix", getattr(law, "probabilities", None)) is None:
+    is_stated = is_given(law)
+    if not (is_stated or isinstance(law, Increments)):
         if isinstance(law, Exogenous):
             changes = replace(changes, action=changes.moment * law.by_period)
-        moves = changes.moves(
-            names, "stays" if isinstance(law, Frequencies) and PARTITION not in names else ""
+        by_partition = isinstance(law, Frequencies) and PARTITION not in names
+        return too_thin(
+            changes.moves(names, "stays" * by_partition), shortlist(names), changes.worth
         )
-        return (
-            [] if isinstance(law, Increments) else too_thin(moves, shortlist(names), changes.worth)
+    if isinstance(law, Increments) and not is_stated:
+        # Estimated steps fit the common action. That they are far off under a reset is the sign.
+        changes = changes.where(
+            np.isin(changes.action, [*map(choices.actions.index, law.reset or {})])
         )
+        if not len(changes.weight):
+            return []
 
     n = len(changes.weight)
     codes: Codes = {ACTION: changes.action, TIME: changes.moment}
@@ -174,8 +183,14 @@ def _against_chances(
     gain, _ = evidence(counts, chances, sums(joint_codes(row[first]), counts))
     # A matrix on a grid can only be near the moves of a continuous variable.
     slack = 0.1 * counts.sum() * any(name in space.continuous for name in names)
-    if gain < _CLEAR_GAIN + slack:
+    if gain < _CLEAR_GAIN + (slack if is_stated else counts.sum()):
         return []
+    if not is_stated:
+        return [
+            f"After a reset, the panel's {names[0]!r} does not take the steps that it otherwise "
+            "does. Increments takes one from the reset level: lower that, or leave the law out, "
+            "and it is learned."
+        ]
     return [
         f"The panel's moves of {shortlist(names)} do not fit the chances that its law states. "
         "Check their order and units, or leave them out, and they are estimated."
@@ -194,10 +209,11 @@ def _omissions(
     assert part.table is not None
     for j, name in enumerate(part.names):
         allowed = [(NOW, x) for x in (name, *part.names)] + [(NEXT, x) for x in part.names[:j]]
-        allowed += [] if isinstance(law, Exogenous) else [ACTION, (NOW, PARTITION)]
+        allowed += [] if isinstance(law, Exogenous) else [(NOW, PARTITION)]
+        allowed += [ACTION] * bool(isinstance(law, Frequencies) or getattr(law, "reset", None))
         allowed += [TIME] * (TIME in part.table.parents)
         others = [*earlier, *part.names[:j]]
-        learned = learn(changes, name, others, len(choices.actions), space.n_moments, allowed, 10)
+        learned, *_ = learn(changes, name, others, space, len(choices.actions), allowed, 10)
         if extra := [parent for parent in learned.parents if parent not in allowed]:
             fix = "Name them together as a group, or leave" if extra[0][0] == NEXT else "Leave"
             return [

@@ -16,6 +16,7 @@ from repad._sample.states import (
     MAX_STATES,
     PARTITION,
     Columns,
+    Floats,
     Indices,
     StateSpace,
     check_cells,
@@ -47,20 +48,11 @@ def risen(
     space: StateSpace, name: Hashable, rise: Rise, rising: Indices, seeds: Seeds, choices: Choices
 ) -> StateSpace:
     """With the values that steps can reach before the horizon, under the actions `rising`."""
-    grid, left = space.levels[name], (space.horizon or 1) - 1 - seeds.moments // space.n_phases
-    reach = (seeds.columns[name] + rise.within(left)).max()
-    spacing = np.append(np.diff(grid), rise.longest).min()
-    places = (grid - grid[0]) / spacing
-    if not np.allclose(places, np.rint(places)) or places[-1] > _MOST_VALUES:
-        spacing = np.median(np.append(np.diff(grid), rise.longest))
-        places = np.arange(np.ceil((grid[-1] - grid[0]) / spacing) + 1)
-    if reach < grid[-1] + spacing / 1024:
+    grid = space.levels[name]
+    new, spacing = _further(space, name, grid, seeds.columns[name], rise, seeds.moments)
+    if not len(new):
         return space
-    n_new = math.ceil((reach - grid[-1]) / spacing - 1e-6)
-    check_cells(n_new * 50, f"The values that {name!r} can reach", "Give it a grid.")
-    holes = np.setdiff1d(np.arange(round(places[-1])), np.rint(places))
-    new = np.append(grid[0] + spacing * holes, grid[-1] + spacing * np.arange(1, n_new + 1))
-    wide = with_values(space, name, new.round(12))
+    wide = with_values(space, name, new)
 
     # It stops where no action that raises it is available.
     codes = _situations(wide, choices, [(NOW, name)])
@@ -69,6 +61,32 @@ def risen(
     for value in values[np.unique(codes[NOW, name][rises])]:
         top = max(top, value + rise.longest) if value <= top + spacing / 1024 else top
     return replace(wide, levels=wide.levels | {name: values[values <= top + spacing / 1024]})
+
+
+def fallen(space: StateSpace, name: Hashable, fall: Rise, seeds: Seeds) -> StateSpace:
+    """The same downward. What has never been zero or less, and may be in a logarithm, stays so."""
+    grid = space.levels[name]
+    new = -_further(space, name, -grid[::-1], -seeds.columns[name], fall, seeds.moments)[0]
+    return with_values(space, name, new[new > 0] if grid[0] >= 0 else new)
+
+
+def _further(
+    space: StateSpace, name: Hashable, grid: Floats, starts: Floats, rise: Rise, moments: Indices
+) -> tuple[Floats, float]:
+    """The evenly spaced values that `grid` lacks, as far as steps reach, and their spacing."""
+    reach = (starts + rise.within((space.horizon or 1) - 1 - moments // space.n_phases)).max()
+    spacing = np.append(np.diff(grid), rise.longest).min()
+    places = (grid - grid[0]) / spacing
+    if not np.allclose(places, np.rint(places)) or places[-1] > _MOST_VALUES:
+        spacing = np.median(np.append(np.diff(grid), rise.longest))
+        places = np.arange(np.ceil((grid[-1] - grid[0]) / spacing) + 1)
+    if reach < grid[-1] + spacing / 1024:
+        return grid[:0], spacing
+    n_new = math.ceil((reach - grid[-1]) / spacing - 1e-6)
+    check_cells(n_new * 50, f"The values that {name!r} can reach", "Give it a grid.")
+    holes = np.setdiff1d(np.arange(round(places[-1])), np.rint(places))
+    new = np.append(grid[0] + spacing * holes, grid[-1] + spacing * np.arange(1, n_new + 1))
+    return new.round(12), spacing
 
 
 def ruled(

@@ -9,9 +9,8 @@ import numpy as np
 from repad._checks import suggest
 from repad._laws import product, reachable
 from repad._laws.conditionals import NOW, Conditional
-from repad._laws.growth import Seeds, risen, ruled
+from repad._laws.growth import Seeds, fallen, risen, ruled
 from repad._laws.increments import Increments
-from repad._laws.learning.learned import learn
 from repad._laws.parts import (
     Part,
     exogenous_part,
@@ -72,9 +71,8 @@ class Network:
         random = [name for part in parts if not part.is_rule for name in part.names]
         done = {name for part in parts for name in part.names}
         for name in (name for name in (PARTITION, *space.levels) if name not in done):
-            learned = learn(changes, name, random, self.n_actions, space.n_moments)
-            parts.append(learned_part(learned, choices))
-            random += [name] if learned.chances().max(axis=1).min() < 1 else []
+            parts.append(part := learned_part(changes, name, random, space, choices))
+            random += [] if part.learned and part.learned.is_certain else [name]
         return replace(self, parts=tuple(parts))
 
     def rules(self, laws: Laws) -> dict[Hashable, Any]:
@@ -101,20 +99,18 @@ class Network:
 
         Also returns the variables that would outgrow any grid. Those `capped` keep theirs.
         """
-        old, capped, endless = space.grids, [*capped, *space.continuous], []
+        old, capped = space.grids, [*capped, *space.continuous]
         space = replace(space, listed=None)
-        for part in self.parts:
+        for part in self.parts if space.horizon is not None else ():
             name = part.names[0]
             if part.rise is not None and name not in capped:
-                gains = changes.after[name] - changes.before[name]
-                rising = changes.action[gains > 0] if part.learned else np.array(self.ongoing)
-                wide = risen(_with_time(space), name, part.rise, rising, seeds, choices)
-                if space.horizon is not None:
-                    space = wide
-                elif (gains >= 0).all() and len(wide.levels[name]) > len(old[name]) + 1:
-                    endless.append(name)
+                rising = changes.action[changes.after[name] > changes.before[name]]
+                rising = rising if part.learned else np.array(self.ongoing)
+                space = risen(space, name, part.rise, rising, seeds, choices)
+            elif part.fall is not None and name not in capped:
+                space = fallen(space, name, part.fall, seeds)
         rules = self.rules(laws)
-        space, unbounded = ruled(space, rules, capped, seeds, choices)
+        space, endless = ruled(space, rules, capped, seeds, choices)
         parts = tuple(
             replace(
                 part,
@@ -124,7 +120,7 @@ class Network:
             )
             for part in self.parts
         )
-        return replace(self, parts=parts), space, endless + unbounded
+        return replace(self, parts=parts), space, endless
 
     def states(self, space: StateSpace, seeds: Seeds, choices: Choices) -> StateSpace:
         """All combinations of the grids, or if they are many only those that can be reached."""
@@ -183,11 +179,6 @@ def _stated(
 
 def _reader(column: Hashable) -> Any:
     return lambda table: table[column]
-
-
-def _with_time(space: StateSpace) -> StateSpace:
-    """Without a horizon, two more steps show whether a variable is stopped at its top."""
-    return space if space.times is not None else replace(space, times=np.arange(3), time=None)
 
 
 def _counts(table: Conditional) -> bool:

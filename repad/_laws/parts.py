@@ -11,7 +11,7 @@ from repad._checks import shortlist
 from repad._laws.conditionals import ACTION, NEXT, NOW, TIME, Conditional, Parent
 from repad._laws.frequencies import frequency_matrices
 from repad._laws.increments import FittedIncrements, Increments
-from repad._laws.learning.learned import Learned
+from repad._laws.learning.learned import Learned, learn
 from repad._laws.matrices import Entries
 from repad._laws.rules import Choices
 from repad._laws.stated import Exogenous, Names
@@ -33,6 +33,8 @@ class Part:
     increments: FittedIncrements | None = None
     is_rule: bool = False
     rise: Rise | None = None
+    fall: Rise | None = None
+    """The same, downward."""
 
     def tabulated(self, old: Columns, space: StateSpace, choices: Choices) -> Conditional:
         """On the grids of `space`, where `table` is on those of `old`."""
@@ -57,6 +59,7 @@ class Part:
             "learned": self.learned and self.learned.to_state(),
             "increments": self.increments and as_state(self.increments),
             "rise": self.rise and tuple(self.rise),
+            "fall": self.fall and tuple(self.fall),
         }
 
     @classmethod
@@ -66,6 +69,7 @@ class Part:
             "learned": state["learned"] and Learned.from_state(state["learned"]),
             "increments": state["increments"] and FittedIncrements(**state["increments"]),
             "rise": state["rise"] and Rise(*state["rise"]),
+            "fall": state["fall"] and Rise(*state["fall"]),
         }
         return cls(**state | rebuilt)
 
@@ -187,8 +191,14 @@ def _in_grid_order(names: Names, matrix: Any, grids: Columns, horizon: int | Non
     )
 
 
-def learned_part(learned: Learned, choices: Choices) -> Part:
-    return Part((learned.name,), _describe(learned, choices), learned=learned, rise=learned.rise)
+def learned_part(
+    changes: Changes, name: Hashable, earlier: list[Hashable], space: StateSpace, choices: Choices
+) -> Part:
+    learned, rise, fall = learn(changes, name, earlier, space, len(choices.actions))
+    text = _describe(learned, choices)
+    if name in (changes.shared or {}) and not learned.is_certain:
+        text += f", and shared by {'all' if name in changes.common else 'many'} agents"
+    return Part((name,), text, learned=learned, rise=rise, fall=fall)
 
 
 def name_parent(parent: Parent) -> str:
@@ -201,12 +211,17 @@ def name_parent(parent: Parent) -> str:
 
 
 def _describe(learned: Learned, choices: Choices) -> str:
-    if not learned.layers:
-        return "constant"
+    branch = learned.branches[0]
     others = [parent for parent in learned.parents if parent != (NOW, learned.name)]
-    chances, (steps, levels) = learned.chances(), learned.outcomes
-    if set(learned.parents) <= {ACTION} and steps.any() >= bool(len(steps)):
-        actions = [a for a in choices.ongoing if a not in learned.unseen]
+    if not branch.layers and not others:
+        return "constant"
+    chances, (steps, levels) = branch.chances(), branch.outcomes
+    if (
+        list(branch.parents) == others
+        and set(others) <= {ACTION}
+        and steps.any() >= bool(len(steps))
+    ):
+        actions = [a for a in choices.ongoing if a in branch.actions]
         own = chances[actions] if others else chances
         if (own.max(axis=1) == 1).all() and others and not len(steps):
             return "lagged choice: set by the action"

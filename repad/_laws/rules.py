@@ -115,7 +115,9 @@ def next_values(
             raise ValueError(f"{what} must be true or false, as the variable is.")
         return values.astype(bool)
     # Rounding error must not make new states.
-    above = np.minimum(grid.searchsorted(values - 1e-9 * np.abs(values) - 1e-12), len(grid) - 1)
+    above = np.minimum(
+        grid.searchsorted(values * (1 - 1e-9 * np.sign(values)) - 1e-12), len(grid) - 1
+    )
     return np.where(np.isclose(grid[above], values, 1e-9, 1e-12), grid[above], values.round(12))
 
 

@@ -141,6 +141,12 @@ def check_laws(given: Any) -> Transitions:
     return dict(given)
 
 
+def is_given(law: Any) -> bool:
+    """Whether `law` leaves nothing to be estimated."""
+    chances = getattr(law, "matrix", getattr(law, "probabilities", None))
+    return chances is not None or isinstance(law, Rule) or callable(law)
+
+
 def by_variable(transitions: Any) -> dict[Names, VariableLaw] | None:
     """The laws that are stated, or None if `transitions` is one law for the whole state."""
     if isinstance(transitions, Default):

@@ -94,4 +94,6 @@ def _with_reach(
     grid, text = space.grids[name], text.partition("; its grid")[0]
     if grid[-1] != changes.grids[name][-1] and grid.dtype.kind in "if":
         return f"{text}; its grid is extended to {grid[-1]:g}"
+    if grid[0] != changes.grids[name][0] and grid.dtype.kind in "if":
+        return f"{text}; its grid is extended down to {grid[0]:g}"
     return f"{text}; its grid stops at {grid[-1]:g}" if rise and name in capped else text

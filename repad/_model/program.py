@@ -62,7 +62,7 @@ class Program(NamedTuple):
         if sample.exact is not None:
             from scipy.sparse import csr_array
 
-            columns, moments, _ = sample.exact
+            columns, moments, *_ = sample.exact
             shape = space.n_times, space.n_states
             if law.is_closed:
                 weights = interpolation(space, columns, moments)

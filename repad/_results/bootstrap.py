@@ -1,12 +1,14 @@
 """The bootstrap over agents."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from repad._checks import shortlist
 from repad._estimators.estimate import Estimate
+from repad._laws.stated import by_variable, is_given
+from repad._model.specification import Specification
 from repad._report.summary import check_alpha, percentiles
 from repad._results.draws import Draws
 from repad._results.experiment import Experiment
@@ -68,3 +70,16 @@ class Bootstrap(Draws):
         for seed, draw in zip(self._seeds, self._draws, strict=True):
             if draw.failure is None:
                 yield experiment.rebuild(seed, draw)
+
+
+def common_laws(estimate: Estimate, model: Specification) -> list[Hashable]:
+    """The variables that all agents share, and whose chances were estimated."""
+    network, changes = estimate.law.network, estimate.sample.changes
+    if network is None or changes is None or not model._looks_ahead():
+        return []
+    laws = by_variable(model.transitions) or {}
+    known = {x for names, law in laws.items() if is_given(law) for x in names}
+    random = {
+        x for part in network.parts if part.table and not part.table.is_certain for x in part.names
+    }
+    return [name for name in changes.common if name in random - known]

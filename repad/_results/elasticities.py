@@ -18,7 +18,7 @@ from repad._sample.counts import Sample
 from repad._sample.states import Columns, Floats, is_numeric
 
 _STEP = 1e-6
-_LONG_RUN_STEP = 1e-3
+_LONG_RUN_STEP = 1e-4
 """In units of utility. A long run is exact to fewer digits than a value is."""
 
 

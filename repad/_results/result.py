@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from repad._checks import check_finite, check_integer, shortlist
-from repad._errors import ConvergenceError, IdentificationWarning
+from repad._errors import ConvergenceError, IdentificationWarning, RepadWarning
 from repad._estimators.estimate import NOT_IDENTIFIED, Estimate
 from repad._laws.stated import Transitions
 from repad._model.layout import empty_network
@@ -27,7 +27,7 @@ from repad._report.summary import (
     summarize,
 )
 from repad._report.text import TextTable
-from repad._results.bootstrap import Bootstrap
+from repad._results.bootstrap import Bootstrap, common_laws
 from repad._results.changed_laws import as_network
 from repad._results.counterfactual import Counterfactual
 from repad._results.elasticities import elasticities, elasticity_table
@@ -162,6 +162,14 @@ class Result(Predictions):
         draws depend on `random_state` alone, not on `n_jobs` or on joblib's backend.
         """
         bootstrap = Bootstrap(self._experiment(None), n_draws, random_state, n_jobs, progress)
+        if common := common_laws(self._estimate, self.model):
+            warnings.warn(
+                f"All agents share {shortlist(common)}, so every draw has the same path of it. The "
+                "intervals leave out the uncertainty of its law, which rests on that one series, "
+                "and may be far too narrow. To see how much it matters, state other laws for it.",
+                RepadWarning,
+                stacklevel=2,
+            )
         for message in bootstrap._caveats():
             warnings.warn(message, IdentificationWarning, stacklevel=2)
         return bootstrap

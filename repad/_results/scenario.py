@@ -138,8 +138,10 @@ class Scenario:
         memory = Memory(self._memory.transforms, estimate.memory.labels)
 
         def sample_on(space: StateSpace) -> Sample:
-            sample = estimate.sample.on_grid()
-            return sample if space is estimate.space else sample.moved(estimate.space, space)
+            sample = estimate.sample
+            return (
+                sample if space is estimate.space else sample.moved(estimate.space, space)
+            ).on_grid()
 
         def utility_on(space: StateSpace) -> Utility:
             return make_utility(self._model, space, sample_on(space), memory)

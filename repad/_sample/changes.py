@@ -13,6 +13,8 @@ from repad._sample.between import N_SHARES, arrivals
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, positions
 
+_MANY_AGENTS = 8
+
 
 class Moves(NamedTuple):
     """The distinct transitions of a panel between whole states, and how often each was seen."""
@@ -41,6 +43,8 @@ class Changes:
     """The independent moves in one unit of weight."""
     shared: dict[Hashable, float] | None = None
     """The same for each variable that all agents of a period, or of a market, have in common."""
+    common: tuple[Hashable, ...] = ()
+    """Those of them that all agents have in common."""
 
     @classmethod
     def of(cls, rows: Rows, space: StateSpace) -> "Changes":
@@ -69,8 +73,8 @@ class Changes:
             action[first],
             moment[first],
             np.bincount(kind, weight).astype(np.float64),
-            independence.worth(coded, rows.label),
-            shared,
+            independence.worth(coded, rows.label, as_copies=True),
+            *shared,
         )
 
     @classmethod
@@ -114,12 +118,22 @@ class Changes:
 
 def _shared(
     rows: Rows, codes: dict[Hashable, Indices], origins: Indices, weight: Floats
-) -> dict[Hashable, float]:
-    coded, found = rows.coded, {}
+) -> tuple[dict[Hashable, float], tuple[Hashable, ...]]:
+    coded, found, common = rows.coded, {}, []
     for by_market in (True, False)[rows.panel._roles.market is None :]:
         occasion = independence.occasions(coded, by_market)
         n_occasions = np.count_nonzero(np.bincount(occasion[origins]))
         for name, values in (codes | coded.continuous()).items():
             if 0 < 2 * n_occasions <= len(origins) and independence.is_shared(values, occasion):
                 found[name] = n_occasions / weight.sum()
-    return found
+                common += [] if by_market else [name]
+    # Markets that the user did not name show as a few paths, each followed by many agents.
+    if len(codes) > 2 or coded.points:
+        moves = np.add.reduceat(
+            coded.linked, np.flatnonzero(np.diff(coded.agent, prepend=-1)), dtype=int
+        )
+        for name in codes.keys() - found.keys():
+            path = independence.histories(coded, [codes[name]]) if moves.mean() >= 8 else None
+            if path is not None and _MANY_AGENTS * (path.max() + 1) <= len(path):
+                found[name] = moves[representatives(path)].sum() / weight.sum()
+    return found, tuple(common)

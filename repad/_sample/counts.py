@@ -23,6 +23,16 @@ class Exact(NamedTuple):
     moments: Indices
     counts: Floats
     """(M, A)."""
+    entrants: Floats | None = None
+    """(M,): the agents who start at each."""
+
+    def entries(self, space: StateSpace) -> Floats:
+        """(T, S): each entrant is shared among the grid points around it."""
+        assert self.entrants is not None
+        first = np.flatnonzero(self.entrants)
+        columns = {name: column[first] for name, column in self.columns.items()}
+        shares = interpolation(space, columns, self.moments[first], extrapolate=False)
+        return (self.entrants[first] @ shares).reshape(space.n_times, space.n_states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +73,7 @@ class Sample:
         wide.reshape(-1, flat.shape[1])[new.embed(old, seen)] = flat[seen]
         changes = self.changes or Changes.of_moves(self.moves, old)
         counts, entries, moves = wide[..., :-1], wide[..., -1], _whole_moves(changes, new)
+        entries = entries if self.exact is None else self.exact.entries(new)
         return replace(self, counts=counts, entries=entries, moves=moves, changes=changes)
 
     def to_state(self) -> State:
@@ -122,13 +133,10 @@ def tabulate(
             {name: column[distinct] for name, column in columns.items()},
             rows.moment[distinct],
             table_of(kind * np.intp(n_actions) + rows.action, (len(distinct), n_actions), weight),
+            table_of(kind[first].astype(np.intp), distinct.shape, entrants),
         )
         place = kind.astype(np.intp) + entries.size
-        if is_closed:
-            starts = {name: column[first] for name, column in columns.items()}
-            entries = (entrants @ interpolation(space, starts, rows.moment[first], False)).reshape(
-                shape
-            )
+        entries = exact.entries(space) if is_closed else entries
     unweighted = None if weight is None else (len(coded), len(first))
     sample = Sample(counts, entries, moves, profiles, rival_counts, changes, exact, unweighted)
     return sample, place * n_actions + rows.action

@@ -25,33 +25,41 @@ def scrambled(bits: Bits) -> Bits:
     return bits ^ bits >> np.uint64(32)
 
 
-def worth(coded: Coded, labels: Indices) -> float:
-    """The independent moves in one unit of weight, by Kish's formula with copies taken together."""
+def worth(coded: Coded, labels: Indices, as_copies: bool = False) -> float:
+    """The independent moves in a unit of weight, by Kish's formula with copies taken together.
+
+    Short histories do not tell copies from chance. With `as_copies`, whole weights then count as
+    that many agents would, so that both give the same law.
+    """
     starts = np.flatnonzero(np.diff(coded.agent, prepend=-1))
     weight = coded.linked if coded.weight is None else coded.linked * coded.weight
-    roots = np.sqrt(np.add.reduceat(weight * weight, starts, dtype=np.float64))
-    originals = _originals(coded, labels, starts)
-    return float(weight.sum() / max((np.bincount(originals, roots) ** 2).sum(), 1e-300))
+    kind = histories(coded, [coded.x, coded.choice, labels])
+    squares = weight * weight
+    if kind is None or (kind.max() + 1) * MOST_COPIES < len(starts):
+        kind = np.unique(coded.source[starts], return_inverse=True)[1]
+        squares = (
+            weight if as_copies and coded.weight is not None and not (weight % 1).any() else squares
+        )
+    roots = np.sqrt(np.add.reduceat(squares, starts, dtype=np.float64))
+    return float(weight.sum() / max((np.bincount(kind, roots) ** 2).sum(), 1e-300))
 
 
-def _originals(coded: Coded, labels: Indices, starts: Indices) -> Indices:
-    """A number for each agent, which its copies share."""
-    by_source = np.unique(coded.source[starts], return_inverse=True)[1]
-    lengths = np.diff(starts, append=len(coded))
+def histories(coded: Coded, columns: list[NDArray[np.integer]]) -> Indices | None:
+    """A number for each agent, shared by those whose codes agree. None if that may be chance."""
+    starts = np.flatnonzero(np.diff(coded.agent, prepend=-1))
+    lengths = np.minimum(np.diff(starts, append=len(coded)), _TELLING_ROWS)
     if lengths.max() < 4:
-        return by_source
-    lengths = np.minimum(lengths, _TELLING_ROWS)
+        return None
     firsts = lengths.cumsum() - lengths
     step = np.arange(lengths.sum()) - firsts.repeat(lengths)
-    own = starts.repeat(lengths) + step
-    row = (coded.x[own] * np.int64(len(coded.actions)) + coded.choice[own]) << 40
-    sums = scrambled((row + (labels[own] << 24) + step).view(np.uint64)).cumsum()
-    sums = np.append(np.uint64(0), sums)
-    whole, half = (sums[firsts + n] - sums[firsts] for n in (lengths, lengths // 2))
-    histories, by_history = np.unique(whole, return_inverse=True)
-    # Agents who are alike by chance part ways later. Copies that are alike halfway stay so.
-    is_telling = len(np.unique(half)) >= 0.9 * len(histories) >= len(starts) / MOST_COPIES
-    return by_history if is_telling else by_source
+    own, row = starts.repeat(lengths) + step, step.astype(np.uint64)
+    for column in columns:
+        row = row * np.uint64(1_000_003) + column[own].astype(np.uint64)
+    sums = np.append(np.uint64(0), scrambled(row).cumsum())
+    whole, most = (sums[firsts + n] - sums[firsts] for n in (lengths, lengths * 3 // 4))
+    distinct, kind = np.unique(whole, return_inverse=True)
+    # Agents who are alike by chance part ways later. Copies that start alike stay so.
+    return kind if len(np.unique(most)) >= 0.9 * len(distinct) else None
 
 
 def occasions(coded: Coded, by_market: bool) -> NDArray[np.int32]:

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
-from repad._estimators.estimate import Estimate
 from repad._results.result import Result
+from repad._results.widening import at_rows
 from repad._sample.states import PARTITION, Floats, is_numeric
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
 from repad.plots._series import pick, pick_actions, styles
@@ -67,7 +67,7 @@ def choice_probabilities(
     crowded = len(partitions) > (8 if len(actions) == 1 else 1)
     x = names[pick("x", None if x is None else [x], names, [-1 if crowded else 0])[0]]
 
-    values, counts = _count(estimate, x)
+    values, counts = _count(result, x)
     groups = {p: f"partition {labels[p]}" for p in partitions}
     if x == PARTITION:
         values = np.array([str(labels[p]) for p in partitions], dtype=object)
@@ -112,14 +112,20 @@ def choice_probabilities(
     return finish(ax, (x, title) if curves else (title, x), key + entries)
 
 
-def _count(estimate: Estimate, x: Hashable) -> tuple[NDArray[Any], Floats]:
+def _count(result: Result, x: Hashable) -> tuple[NDArray[Any], Floats]:
     """The values of `x`, and the choices by (observed or expected, value, partition, action)."""
-    space, observed = estimate.space, estimate.sample.counts
-    seen = np.flatnonzero(observed.any(axis=2))
-    rows, logs = (
-        one.reshape(-1, one.shape[2])[seen] for one in (observed, estimate.log_probabilities)
-    )
-    codes = space.codes(seen) | {space.time: space.moments_at(seen)}
+    estimate = result._estimate
+    space, observed, exact = estimate.space, estimate.sample.counts, estimate.sample.exact
+    if exact is None:
+        places = np.flatnonzero(observed.any(axis=2))
+        rows, logs = (
+            one.reshape(-1, one.shape[2])[places] for one in (observed, estimate.log_probabilities)
+        )
+    else:
+        columns, moments, rows, _ = exact
+        places = space.places(moments, space.cells(columns, len(rows))) + columns[PARTITION]
+        logs = at_rows(estimate, result.model, columns, moments)[1]
+    codes = space.codes(places) | {space.time: space.moments_at(places)}
     values = np.zeros(1) if x == PARTITION else np.asarray(space.levels.get(x, space.times))
     counts = np.zeros((len(values), space.n_partitions, 2, rows.shape[1]))
     both = np.stack([rows, rows.sum(axis=1, keepdims=True) * np.exp(logs)], axis=1)

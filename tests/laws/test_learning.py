@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 import repad
-from repad._laws import network
+from repad._laws import parts
 from tests.laws.walks import (
     RESTLESS,
     STICKY,
@@ -157,14 +157,16 @@ def test_a_variable_common_to_all_agents_counts_as_one_series():
     follows = THREE, lambda s, rng: draw(STICKY[s.x], rng)
     data = walk(n_agents=30, n_periods=400, x=([0], common), z=follows)
     result = fit(data, ["z", "x"])
-    assert kinds(result) == {"x": "exogenous", "z": "moved by 'x'"}
+    assert kinds(result) == {"x": "exogenous, and shared by all agents", "z": "moved by 'x'"}
+    with pytest.warns(repad.RepadWarning, match="All agents share 'x'"):
+        result.bootstrap(2, progress=False)
     assert_near(result.transitions["x"], lambda rows: STICKY[rows.x], data[data.id == 0])
 
 
 def test_the_path_of_a_common_variable_is_not_known_in_advance():
     data = walk(n_agents=200, n_periods=30, x=([0], common))
     result = fit(data, horizon=30)
-    assert kinds(result) == {"x": "exogenous"}
+    assert kinds(result) == {"x": "exogenous, and shared by all agents"}
     assert "t" not in result.transitions["x"].index.names
 
 
@@ -220,15 +222,15 @@ def test_bootstrap_draws_rarely_take_an_idle_parent(monkeypatch):
     # Nothing public shows a draw's laws. In a table of many cells, copies look most like evidence.
     wide = chain("z", np.eye(25) / 2 + 1 / 50)
     results = [fit(walk(seed, 40, 5, x=chain("x"), z=wide), ["x", "z"]) for seed in range(2)]
-    learn, taken = network.learn, []
+    learn, taken = parts.learn, []
 
     def watched(changes, name, *rest):
         law = learn(changes, name, *rest)
         if name == "z":
-            taken.append(any(parent != ("now", "z") for parent in law.parents))
+            taken.append(any(parent != ("now", "z") for parent in law[0].parents))
         return law
 
-    monkeypatch.setattr(network, "learn", watched)
+    monkeypatch.setattr(parts, "learn", watched)
     for result in results:
         result.bootstrap(10, progress=False)
     assert len(taken) == 20

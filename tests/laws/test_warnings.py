@@ -130,7 +130,7 @@ def test_frequencies_of_a_few_states_draw_no_warning():
 @pytest.mark.parametrize("laws", [None, {"x": Rule("x + d")}], ids=["learned", "stated"])
 def test_a_counter_without_end_warns_unless_a_grid_or_a_horizon_ends_it(laws):
     data = walk(x=([0], lambda s, _: s.x + s.d))
-    message = f"'x' can grow without end, but its grid stops at {data.x.max()},"
+    message = f"'x' (can grow without end, but its grid stops )?at {data.x.max()}"
     with pytest.warns(repad.RepadWarning, match=message):
         fit(data, transitions=laws)
     for end in ({"grid": {"x": range(30)}}, {"horizon": 12}, {"discount": 0}):

@@ -18,20 +18,17 @@ from repad._laws.conditionals import (
     closest,
     combinations,
 )
-from repad._laws.learning.outcomes import Mask, Outcomes, forms, read
-from repad._laws.learning.search import Candidate, Fit, Search
-from repad._laws.learning.tables import Table
-from repad._laws.learning.tilts import Tilt
-from repad._laws.matrices import Entries, arrive
+from repad._laws.learning.branch import Branch, Evidence, Found, best_form
+from repad._laws.learning.search import MAX_CHANCES, Candidate
+from repad._laws.matrices import Entries
 from repad._laws.steps import Rise, open_rise
 from repad._pickles import State, as_state
 from repad._sample.changes import Changes
-from repad._sample.states import PARTITION, Columns, Floats, Indices, is_numeric, positions
+from repad._sample.states import PARTITION, Columns, Indices, StateSpace, is_numeric
 
 # The chance of taking a parent in error. A variable's own past is the likeliest, and costs least.
 _LEVELS = {"own": 0.05, "action": 1e-3, "other": 2e-4}
-_FEW_MOVES, _MOST_EFFECTS = 30, 200
-_NEGLIGIBLE = 1e-9
+_MOST_EFFECTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,69 +36,45 @@ class Learned:
     name: Hashable
     grids: Columns
     """Those on which it was learned."""
-    outcomes: Outcomes
-    parents: dict[Parent, int]
-    layers: list[Table | Tilt]
-    unseen: list[int]
-    """The actions of which no move is known. If the action matters, they leave it as it is."""
-    rise: Rise | None = None
+    branches: list[Branch]
+    """Between them they have every action."""
     omitted: Sequence[Parent] = ()
 
-    def chances(self) -> Floats:
-        """(combinations of the parents, outcomes)."""
-        shape = math.prod(self.parents.values()), self.outcomes.size
-        chances, codes = np.full(shape, 1 / shape[1]), combinations(self.parents)
-        for layer in self.layers:
-            chances = layer.apply(chances, codes)
-        chances[chances < _NEGLIGIBLE] = 0
-        return chances / chances.sum(axis=1, keepdims=True)
+    @property
+    def parents(self) -> dict[Parent, int]:
+        found = {parent: n for branch in self.branches for parent, n in branch.parents.items()}
+        n_actions = sum(len(branch.actions) for branch in self.branches)
+        return found | ({ACTION: n_actions} if self.branches[1:] else {})
+
+    @property
+    def is_certain(self) -> bool:
+        return all(branch.chances().max(axis=1).min() == 1 for branch in self.branches)
 
     def conditional(self, grids: Columns) -> Conditional:
-        own, grid, (steps, levels) = (NOW, self.name), grids[self.name], self.outcomes
-        chances = self.chances()
-        if self.unseen and ACTION in self.parents:
-            idle = np.isin(combinations(self.parents)[ACTION], self.unseen)[:, None]
-            steps, chances = np.append(0.0, steps), np.hstack([idle, chances * ~idle])
-
+        own, grid = (NOW, self.name), grids[self.name]
         parents = {
             p: len(grids[p[1]]) if p[0] in (NOW, NEXT) else n for p, n in self.parents.items()
         }
-        parents |= {own: len(grid)} if len(steps) else {}
-        wide = combinations(parents)
-        codes = {
-            (kind, x): closest(self.grids[x], grids[x])[code] if kind in (NOW, NEXT) else code
-            for (kind, x), code in wide.items()
-        }
-        context, outcome = np.nonzero(chances)
-        table = Entries(context, outcome, chances[context, outcome]).matrix(*chances.shape)
-        entries = Conditional({}, self.parents, table).lookup(codes, math.prod(parents.values()))
-
-        is_step = entries.destination < len(steps)
-        ends = np.append(
-            np.zeros(len(steps), np.intp), positions(grid, self.grids[self.name])[levels]
-        )
-        end = ends[entries.destination]
-        if len(steps):
-            end = np.where(is_step, wide[own][entries.origin], end)
-        if steps.any():
-            values = grid[end] + np.append(steps, np.zeros(len(levels)))[entries.destination]
-            entries, _ = arrive(entries._replace(destination=0 * end), grid, values, 1)
-        else:
-            entries = entries._replace(destination=end)
+        if any(len(branch.outcomes.steps) for branch in self.branches):
+            parents[own] = len(grid)
+        wide, every, parts = combinations(parents), np.arange(math.prod(parents.values())), []
+        for branch in self.branches:
+            rows = every[np.isin(wide[ACTION], branch.actions)] if self.branches[1:] else every
+            codes = {
+                (kind, x): closest(self.grids[x], grids[x])[code] if kind in (NOW, NEXT) else code
+                for (kind, x), code in ((parent, wide[parent][rows]) for parent in branch.parents)
+            }
+            entries = branch.entries(codes, wide.get(own, every)[rows], self.grids[self.name], grid)
+            parts.append(entries._replace(origin=rows[entries.origin]))
+        entries = Entries._make(map(np.concatenate, zip(*parts, strict=True)))
         return Conditional.of({(NEXT, self.name): len(grid)}, parents, entries)
 
     def to_state(self) -> State:
-        layers = [layer._asdict() for layer in self.layers]
-        plain = {"outcomes": tuple(self.outcomes), "rise": self.rise and tuple(self.rise)}
-        return as_state(self) | plain | {"layers": layers}
+        return as_state(self) | {"branches": [branch.to_state() for branch in self.branches]}
 
     @classmethod
     def from_state(cls, state: State) -> "Learned":
-        rebuilt: State = {
-            "outcomes": Outcomes(*state["outcomes"]),
-            "rise": state["rise"] and Rise(*state["rise"]),
-            "layers": [Table(**one) if "alpha" in one else Tilt(**one) for one in state["layers"]],
-        }
+        rebuilt: State = {"branches": list(map(Branch.from_state, state["branches"]))}
         return cls(**state | rebuilt)
 
 
@@ -109,54 +82,76 @@ def learn(
     changes: Changes,
     name: Hashable,
     earlier: Sequence[Hashable],
+    space: StateSpace,
     n_actions: int,
-    n_moments: int,
     given: Sequence[Parent] = (),
     caution: float = 1.0,
-) -> Learned:
-    """The law of `name`, which may depend on the next values of the `earlier` variables.
+) -> tuple[Learned, Rise | None, Rise | None]:
+    """The law of `name`, and how it can pass the top and the bottom of its grid.
 
-    The parents `given` are taken without a test, and `caution` divides the level of the others'.
+    It may depend on the next values of the `earlier` variables. The parents `given` are taken
+    without a test, and `caution` divides the level of the others'.
     """
     start, end, action = changes.before[name], changes.after[name], changes.action
-    # The partition's labels are numbers in name only.
-    grid = changes.grids[name].astype(object) if name == PARTITION else changes.grids[name]
-    unseen = np.setdiff1d(np.arange(n_actions), action).tolist()
+    every, seen = list(range(n_actions)), np.unique(action).tolist()
     if (start == end).all():
-        return Learned(name, changes.grids, Outcomes(np.zeros(1), start[:0]), {}, [], unseen)
-    shared = changes.shared or {}
-    weight = changes.weight * shared.get(name, changes.worth)
-    candidates = _candidates(changes, name, earlier, n_actions, n_moments, caution)
-    by_action = candidates.get(ACTION)
+        return Learned(name, changes.grids, [Branch.staying(every)]), None, None
+    moves = Evidence(
+        name,
+        # The partition's labels are numbers in name only.
+        changes.grids[name].astype(object) if name == PARTITION else changes.grids[name],
+        name not in space.continuous,
+        start,
+        end,
+        np.zeros_like(start) if name == PARTITION else changes.before[PARTITION],
+        changes.weight * (changes.shared or {}).get(name, changes.worth),
+        _candidates(changes, name, earlier, n_actions, space.n_moments, caution),
+    )
+    found, actions = [best_form(moves, given)], [every]
+    if ACTION in found[0].fit.parents:
+        actions = [seen]
+        # An action may change more than a law's mean: its form, or what it depends on.
+        apart = (
+            []
+            if found[0].is_certain
+            else [best_form(moves.where(action == a), given) for a in seen]
+        )
+        sizes = {parent: n for one in apart for parent, n in one.fit.parents.items()}
+        size = math.prod(sizes.values()) * sum(one.outcomes.size for one in apart)
+        if 0 < size <= MAX_CHANCES and sum(one.fit.score for one in apart) > found[0].fit.score - 1:
+            found, actions = apart, [[a] for a in seen]
+    branches = [
+        Branch(own, one.outcomes, one.fit.parents, one.fit.layers)
+        for own, one in zip(actions, found, strict=True)
+    ]
+    # If the action matters, one of which no move is known leaves the variable as it is.
+    if unseen := [a for a in every if not any(a in own for own in actions)]:
+        branches.append(Branch.staying(unseen))
+    learned = Learned(name, changes.grids, branches, [p for one in found for p in one.omitted])
+    rise, fall = (_escape(found, sign) if is_numeric(moves.grid) else None for sign in (1, -1))
+    return learned, rise, None if (end > start).any() else fall
 
-    def fitted(is_step: Mask) -> tuple[Fit, Outcomes, list[Parent]]:
-        outcomes, seen = read(grid, start, end, is_step)
-        search = Search(seen, weight, outcomes.features(grid), candidates)
-        apart = by_action and search.root(by_action)
-        is_certain = apart and apart.log_likelihood > -1e-9 and np.ptp(apart.chances, 0).max() > 0.5
-        if apart and (is_certain or is_step.any() != is_step.all()):
-            fit = apart._replace(penalty=apart.penalty - math.log(_LEVELS["action"]))
-        else:
-            fit = search.root(None)
-        return search.grow(fit, [p for p in given if p in candidates]), outcomes, search.omitted
 
-    label = np.zeros_like(start) if name == PARTITION else changes.before[PARTITION]
-    kind = np.zeros_like(action) if by_action is None else action
-    is_step = forms(grid, start, end, kind, label, weight)[kind]
-    fits = [fitted(is_step)]
-    if is_step.any() and fits[0][0].log_likelihood < -1e-9:
-        is_mixed = not is_step.all()
-        if is_mixed and np.bincount(kind, weight)[kind[~is_step]].min() < _FEW_MOVES:
-            fits.append(fitted(np.ones_like(is_step)))
-        if (NOW, name) in fits[0][0].parents or (is_mixed and len(grid) < 10):
-            fits.append(fitted(np.zeros_like(is_step)))
-    fit, outcomes, omitted = max(fits, key=lambda one: one[0].score)
-
-    rise = None
-    if is_numeric(grid) and ((NOW, name) not in fit.parents or (NOW, name) in given):
-        chances = fit.chances[:, : len(outcomes.steps)]
-        rise = open_rise(grid, outcomes.steps, chances, fit.context, grid[start], weight)
-    return Learned(name, changes.grids, outcomes, fit.parents, fit.layers, unseen, rise, omitted)
+def _escape(found: list[Found], sign: int) -> Rise | None:
+    """The steps past one end of the grid, unless the moves show a cap there, or a pull back."""
+    rises = []
+    for moves, (steps, _), fit, _ in found:
+        order, grid, start = (
+            slice(None, None, sign),
+            sign * moves.grid[::sign],
+            sign * moves.grid[moves.start],
+        )
+        chances, steps = fit.chances[:, : len(steps)][:, order], sign * steps[order]
+        if not len(steps) or steps[-1] <= 0:
+            continue
+        if (NOW, moves.name) in fit.parents and (chances @ steps)[
+            fit.context[start >= np.median(start)]
+        ].mean() <= 0:
+            continue
+        if (rise := open_rise(grid, steps, chances, fit.context, start, moves.weight)) is None:
+            return None
+        rises.append(rise)
+    return Rise(*np.max(rises, axis=0)) if rises else None
 
 
 def _candidates(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data.coded import joint_codes, representatives
 from repad._laws.matrices import runs
 from repad._laws.steps import as_shift, likelier_motion
 from repad._sample.states import Floats, Indices, is_numeric
@@ -38,8 +39,8 @@ class Outcomes(NamedTuple):
 class Seen(NamedTuple):
     """Each move with each outcome that it could have been, in the order of the moves.
 
-    There are several where an end of the grid may have cut a step short, and where a variable may
-    have stayed or else have drawn the level that it had.
+    There are several where an end of the grid may have cut a step short, and where a step
+    ends at a level to which the same action also jumps.
     """
 
     move: Indices
@@ -75,7 +76,27 @@ def forms(
     return steps
 
 
-def read(grid: NDArray[Any], start: Indices, end: Indices, is_step: Mask) -> tuple[Outcomes, Seen]:
+def resets(grid: NDArray[Any], start: Indices, end: Indices, weight: Floats) -> Mask:
+    """The moves that go to a level where the others are steps, as a layoff ends tenure.
+
+    Each move is one or the other, and the mixture of the two is fitted by EM.
+    """
+    step = as_shift(grid, grid[start], end, 0 * start).move
+    pair = joint_codes(step, end)
+    first, counts = representatives(pair), np.bincount(pair, weight)
+    step, level, share = step[first], end[first], np.full(len(counts), 0.5)
+    for _ in range(60):
+        as_step = np.bincount(step, counts * share)[step]
+        share = as_step / (as_step + np.bincount(level, counts * (1 - share))[level] + 1e-300)
+    is_step = np.bincount(step, counts * share) > 0.5 * np.bincount(step, counts)
+    # A level that is reached by one or two lengths of step is those steps.
+    is_level = ~is_step[step] & (np.bincount(level, ~is_step[step])[level] > 2)
+    return is_level[pair]
+
+
+def read(
+    grid: NDArray[Any], start: Indices, end: Indices, action: Indices, is_step: Mask
+) -> tuple[Outcomes, Seen]:
     """`is_step` says which moves are to be read as steps."""
     n = len(start)
     stepping = is_step if is_numeric(grid) else is_step & (start == end)
@@ -91,10 +112,9 @@ def read(grid: NDArray[Any], start: Indices, end: Indices, is_step: Mask) -> tup
 
     first = np.where(cut < 0, 0, own)
     lengths = np.where(cut > 0, len(steps), own + 1) - first
-    if not is_numeric(grid):
-        lengths += stepping & np.isin(end, levels)
-    move, outcome = np.arange(n).repeat(lengths), runs(first, lengths)
-    is_plain = (cut == 0)[move] & (outcome == own[move])
-    if not is_numeric(grid):
-        outcome[~is_plain] = 1 + levels.searchsorted(end[move[~is_plain]])
-    return Outcomes(steps, levels), Seen(move, outcome, is_plain)
+    arrival = action * len(grid) + end
+    either = stepping & np.isin(arrival, arrival[~stepping])
+    move, outcome = np.arange(n).repeat(lengths + either), runs(first, lengths + either)
+    extra = (lengths + either).cumsum()[either] - 1
+    outcome[extra] = len(steps) + levels.searchsorted(end[either])
+    return Outcomes(steps, levels), Seen(move, outcome, (cut == 0)[move] & (outcome == own[move]))

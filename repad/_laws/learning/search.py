@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repad._data.coded import joint_codes, representatives
-from repad._laws.conditionals import ACTION, Codes, Parent, number
+from repad._laws.conditionals import ACTION, NOW, Codes, Parent, number
 from repad._laws.learning.outcomes import Seen
 from repad._laws.learning.tables import Table, evidence, shrunk
 from repad._laws.learning.tilts import Residuals, Tilt, fit_tilt
@@ -79,10 +79,13 @@ class Search:
                 fit = self._with_table(fit, {parent: self._candidates[parent]}, None)
         untilted = fit
         while fit.log_likelihood < -1e-9:
-            tabled = self._best_table(fit)
+            self.omitted = []
+            tabled = self._best_table(fit, self._singles(fit))
             # No tilt comes near a table that is all but certain.
             is_certain = tabled is not None and tabled.log_likelihood > 0.01 * fit.log_likelihood
             tilted = None if is_certain else self._best_tilt(fit, untilted)
+            if tabled is None and tilted is None:
+                tabled = self._best_table(fit, self._groups(fit))
             better = [one for one in (tabled, tilted) if one is not None]
             if not better:
                 break
@@ -90,36 +93,48 @@ class Search:
             untilted = untilted if fit is tilted else fit
         return fit
 
-    def _fits(self, fit: Fit, parent: Parent) -> bool:
-        size = math.prod((fit.parents | {parent: self._candidates[parent].size}).values())
-        return size * self._n_outcomes <= MAX_CHANCES
+    def _fits(self, fit: Fit, *parents: Parent) -> bool:
+        sizes = fit.parents | {parent: self._candidates[parent].size for parent in parents}
+        return math.prod(sizes.values()) * self._n_outcomes <= MAX_CHANCES
 
-    def _best_table(self, fit: Fit) -> Fit | None:
-        """After a tilt, a parent that is there already may still gain from a table."""
+    def _singles(self, fit: Fit) -> list[tuple[Parent, ...]]:
+        """After a tilt, the parent that came last may still gain from a table."""
         known = fit.parents if isinstance(fit.layers[-1], Table) else list(fit.parents)[:-1]
-        gains = {
-            # A gain of g is a likelihood ratio for one parameter, alpha, at its boundary.
-            parent: self._evidence(fit, one, fit.weights)[0] - _critical(1, 2 * one.level)
-            for parent, one in self._candidates.items()
-            if parent not in known
-        }
-        wanted = sorted((p for p in gains if gains[p] > 0), key=gains.__getitem__, reverse=True)
-        self.omitted = [parent for parent in wanted if not self._fits(fit, parent)]
-        for parent in wanted:
-            if parent not in self.omitted:
-                one = self._candidates[parent]
-                better = self._with_table(fit, {parent: one}, None)
-                gain = self._evidence(fit, one, better.weights)[0] - _critical(1, 2 * one.level)
-                fitted = self._complete(better, better.weights) - self._complete(
-                    fit, better.weights
-                )
-                return better._replace(penalty=fit.penalty + fitted - gain)
+        return [(parent,) for parent in self._candidates if parent not in known]
+
+    def _groups(self, fit: Fit) -> list[tuple[Parent, ...]]:
+        """Parents that may matter only together: the action and another, or the whole state."""
+        left = [p for p in self._candidates if p not in fit.parents and p[0] in (NOW, ACTION[0])]
+        pairs = [(other, ACTION) for other in left if ACTION in left and other != ACTION]
+        groups = [*pairs, tuple(left)] if len(left) > 2 or not pairs else pairs
+        return [group for group in groups if group[1:] and self._fits(fit, *group)]
+
+    def _best_table(self, fit: Fit, groups: list[tuple[Parent, ...]]) -> Fit | None:
+        news = [{parent: self._candidates[parent] for parent in group} for group in groups]
+
+        def gain(new: dict[Parent, Candidate], weights: Floats) -> float:
+            # The evidence is a likelihood ratio for one parameter, alpha, at its boundary.
+            level = min(one.level for one in new.values())
+            return self._evidence(fit, new, weights)[0] - _critical(1, 2 * level)
+
+        gains = [gain(new, fit.weights) for new in news]
+        for new in (news[j] for j in np.argsort(gains)[::-1] if gains[j] > 0):
+            if not self._fits(fit, *new):
+                self.omitted += [parent for parent in new if parent not in self.omitted]
+                continue
+            better = self._with_table(fit, new, None)
+            fitted = self._complete(better, better.weights) - self._complete(fit, better.weights)
+            return better._replace(penalty=fit.penalty + fitted - gain(new, better.weights))
         return None
 
-    def _evidence(self, fit: Fit, parent: Candidate, weights: Floats) -> tuple[float, float]:
+    def _evidence(
+        self, fit: Fit, new: dict[Parent, Candidate], weights: Floats
+    ) -> tuple[float, float]:
         move, outcome, _ = self._seen
-        n, n_contexts = self._n_outcomes, len(fit.chances) * parent.size
-        context = fit.context * parent.size + parent.code
+        n, size, context = self._n_outcomes, 1, fit.context
+        for one in new.values():
+            size, context = size * one.size, context * one.size + one.code
+        n_contexts = len(fit.chances) * size
         cells = context[move] * n + outcome
         if n_contexts * n <= 20 * len(cells):
             counts = sums(cells, weights)
@@ -132,13 +147,13 @@ class Search:
             return 0.0, 1.0
         counts, (context, outcome) = counts[seen], np.divmod(cells[seen], n)
         totals = np.add.reduceat(counts, np.flatnonzero(np.diff(context, prepend=-1)))
-        return evidence(counts, fit.chances[context // parent.size, outcome], totals)
+        return evidence(counts, fit.chances[context // size, outcome], totals)
 
     def _with_table(self, fit: Fit, new: dict[Parent, Candidate], alpha: float | None) -> Fit:
         """By Turnbull's iteration, from the moves that are not in doubt."""
         weights = self._weight[self._seen.move] * self._seen.is_plain
         if alpha is None:
-            alpha = self._evidence(fit, next(iter(new.values())), weights)[1]
+            alpha = self._evidence(fit, new, weights)[1]
         parents, context, codes = self._contexts(fit, new)
         before = fit.chances[fit.context[representatives(context)]]
         for _ in range(200):

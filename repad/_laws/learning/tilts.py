@@ -1,7 +1,7 @@
 """Parents as a tilt: each multiplies the chance of an outcome y by exp(y * its effect).
 
-A number has a linear effect, and any other parent an effect for each level. With a term in y ** 2
-this is exact for a normal vector autoregression, whatever the law was before.
+A number has a linear effect, and any other parent an effect for each level. Each outcome's own
+constant is fitted anew, so this is exact for a normal vector autoregression.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from repad._partition.counts import sums
 from repad._sample.counts import table_of
 from repad._sample.states import Floats, Indices
 
-_RIDGE = 1e-4
+_RIDGE = 1e-5
+_MOST_CONSTANTS = 200
 
 
 class Tilt(NamedTuple):
@@ -73,46 +74,50 @@ def fit_tilt(
     counts: Floats, chances: Floats, features: Floats, columns: dict[Parent, Floats], codes: Codes
 ) -> Tilt:
     """Maximise the likelihood of `counts` (contexts, outcomes), whose parents are `codes`."""
-    design = np.hstack([np.ones((len(counts), 1)), *(own[codes[p]] for p, own in columns.items())])
-    d, logs, totals = features.shape[1], _logs(chances), counts.sum(axis=1)
-    # The square has an effect only through the constant, the first column of the design.
-    with_square = d == 1 and len(features) > 2
-    y = np.hstack([features, features**2]) if with_square else features
-    n_y = y.shape[1]
-    free = np.ones((n_y, design.shape[1]), dtype=bool)
-    free[d:, 1:] = False
-    pairs = (y[:, :, None] * y[:, None]).reshape(len(y), -1)
+    design = np.hstack([own[codes[parent]] for parent, own in columns.items()])
+    (n_outcomes, d), logs, totals = features.shape, _logs(chances), counts.sum(axis=1)
+    # The square takes what is large, so that the ridge does not hold the outcomes' own terms back.
+    free = (
+        np.eye(n_outcomes) if n_outcomes <= _MOST_CONSTANTS else features[:, :1] ** np.arange(3, 7)
+    )
+    basis, n_effects = np.hstack([features, features**2, free]), d * design.shape[1]
 
-    def evaluate(effects: Floats) -> tuple[float, Floats]:
-        tilted = _tilted(logs, design @ effects.T @ y.T)
-        penalty = _RIDGE * np.vdot(effects, effects) / 2
-        return np.vdot(counts, np.log(tilted + 1e-300)) - penalty, tilted
+    def evaluate(params: Floats) -> tuple[float, Floats]:
+        effects = design @ params[:n_effects].reshape(d, -1).T
+        tilted = _tilted(logs, effects @ features.T + basis @ params[n_effects:])
+        return float(
+            np.vdot(counts, np.log(tilted + 1e-300)) - _RIDGE * params @ params / 2
+        ), tilted
 
-    effects = np.zeros(free.shape)
-    value, tilted = evaluate(effects)
-    for _ in range(20):
-        means = tilted @ y
-        gradient = ((counts @ y - totals[:, None] * means).T @ design - _RIDGE * effects)[free]
-        spreads = (tilted @ pairs).reshape(-1, n_y, n_y) - means[:, :, None] * means[:, None]
-        spreads *= totals[:, None, None]
-        blocks = (design.T * spreads.transpose(1, 2, 0)[:, :, None]) @ design
-        curvature = blocks.transpose(0, 2, 1, 3).reshape(free.size, -1)[free.ravel()][
-            :, free.ravel()
-        ]
-        step = np.zeros(free.shape)
-        step[free] = np.linalg.solve(curvature + _RIDGE * np.eye(len(gradient)), gradient)
-        if step[free] @ gradient < 1e-3:
+    params = np.zeros(n_effects + basis.shape[1])
+    value, tilted = evaluate(params)
+    for _ in range(40):
+        expected = totals[:, None] * tilted
+        residuals = counts - expected
+        gradient = np.append(features.T @ residuals.T @ design, residuals.sum(axis=0) @ basis)
+        gradient -= _RIDGE * params
+        # (d, contexts, outcomes): the covariance of each feature with each outcome's count.
+        spreads = expected * (features.T[:, None] - (tilted @ features).T[:, :, None])
+        own = (design.T * (spreads @ features).transpose(0, 2, 1)[:, :, None]) @ design
+        across = (design.T @ spreads @ basis).reshape(n_effects, -1)
+        rest = basis.T @ (np.diag(expected.sum(axis=0)) - tilted.T @ expected) @ basis
+        curvature = np.block(
+            [[own.transpose(0, 2, 1, 3).reshape(n_effects, -1), across], [across.T, rest]]
+        )
+        step = np.linalg.solve(curvature + _RIDGE * np.eye(len(params)), gradient)
+        if step @ gradient < 1e-3:
             break
-        while (trial := evaluate(effects + step))[0] < value and np.abs(step).max() > 1e-9:
+        while (trial := evaluate(params + step))[0] < value and np.abs(step).max() > 1e-9:
             step /= 2
-        effects, (value, tilted) = effects + step, trial
+        params, (value, tilted) = params + step, trial
 
-    ends = np.cumsum([1, *(own.shape[1] for own in columns.values())])
+    effects = params[:n_effects].reshape(d, -1)
+    ends = np.cumsum([0, *(own.shape[1] for own in columns.values())])
     by_parent = {
-        parent: own @ effects[:d, first:end].T
+        parent: own @ effects[:, first:end].T
         for (parent, own), first, end in zip(columns.items(), ends, ends[1:], strict=False)
     }
-    return Tilt(by_parent, features, y @ effects[:, 0])
+    return Tilt(by_parent, features, basis @ params[n_effects:])
 
 
 def _logs(chances: Floats) -> Floats:
