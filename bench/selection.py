@@ -8,7 +8,6 @@ from sklearn.metrics import adjusted_rand_score
 
 import repad
 from bench.report import show_frame
-from bench.smooth import smooth_bus
 from bench.study import main, repeat
 from repad.datasets import Simulation
 
@@ -86,23 +85,5 @@ def fifteen() -> None:
     show_frame("15 partitions: squared error of P(replace) x 10,000, 20 panels", table, 2)
 
 
-def smooth_bias(seed: int, rows: int) -> dict[str, float]:
-    panel, model = smooth_bus(rows // 100, seed)
-    learned, ignored = model.fit(panel, repad.RePaDCV(progress=False)), model.fit(panel)
-    return {
-        "partitions": learned.estimator.partition_.n_partitions,
-        "bias": learned.params["c_m"] + 0.2,
-        "standard error": learned.std_errors["c_m"],
-        "bias, ignoring q": ignored.params["c_m"] + 0.2,
-    }
-
-
-def smooth() -> None:
-    runs = repeat(smooth_bias, 20, rows=(40_000, 400_000)).groupby("rows")
-    table = runs.mean()
-    table.insert(2, "error of the bias", runs["bias"].sem())
-    show_frame("Where q acts smoothly: the slope, whose truth is -0.2, over 20 panels", table, 4)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"cases": cases, "wide": wide, "fifteen": fifteen, "smooth": smooth})
+    main(__doc__, {"cases": cases, "wide": wide, "fifteen": fifteen})

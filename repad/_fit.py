@@ -14,6 +14,7 @@ from repad._estimators.problem import Problem
 from repad._likelihood.newton import MAX_ITERATIONS
 from repad._model.specification import Specification
 from repad._partition.base import PartitionEstimator
+from repad._results.auto import fit_auto
 from repad._results.crossfit import CrossFit, cross_fit
 from repad._results.experiment import Inputs
 from repad._results.result import Result
@@ -70,9 +71,9 @@ class Model(Specification):
         panel
             The data.
         partition
-            None to ignore q, ``"auto"`` to learn a partition by cross-validation, a `Partition`,
-            an estimator (an unfitted one is copied first), a fitted GridSearchCV of one, or an
-            array with each row's label.
+            None to ignore q, ``"auto"`` to learn a partition by cross-validation and refine it
+            until the estimates settle, a `Partition`, an estimator (an unfitted one is copied
+            first), a fitted GridSearchCV of one, or an array with each row's label.
         method
             ``"nfxp"`` (nested fixed point), ``"ccp"`` (Hotz-Miller) or ``"npl"``
             (Aguirregabiria-Mira).
@@ -87,9 +88,17 @@ class Model(Specification):
             The most Newton steps of the search, and the most rounds of NPL.
         """
         options = Options(method, cov, start, fixed, bounds, max_iterations)
-        labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
-        found = estimate(Problem.of(self, panel, labelling.labels, labelling.n_partitions), options)
-        for problem in found.problems():
+        if _is_auto(partition):
+            found, labelling, notes = fit_auto(self, check_panel(panel), options)
+        else:
+            labelling, notes = (
+                label_panel(partition, check_panel(panel), self.horizon is not None),
+                [],
+            )
+            found = estimate(
+                Problem.of(self, panel, labelling.labels, labelling.n_partitions), options
+            )
+        for problem in (*notes, *found.problems()):
             warnings.warn(problem, stacklevel=2)
         return Result(found, self, Inputs(panel, labelling, options))
 
@@ -117,6 +126,9 @@ class Model(Specification):
         for name in options.keys() - known:
             raise TypeError(f"cross_fit has no option {name!r}. {suggest(name, known)}")
         settings = Options(**options)
+        if _is_auto(partition):  # the whole panel says how far each fold's partition is refined
+            whole = fit_auto(self, check_panel(panel), Options())[1].estimator
+            estimator.refine_to = whole.refine_to if whole else None
         pooled = cross_fit(
             self, check_panel(panel), estimator, settings, n_folds, random_state, n_jobs
         )
@@ -127,5 +139,11 @@ class Model(Specification):
 
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
         """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
+        if _is_auto(partition):
+            partition = fit_auto(self, check_panel(panel), Options())[1].partition
         labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
         return Likelihood(Problem.of(self, panel, labelling.labels, labelling.n_partitions))
+
+
+def _is_auto(partition: Any) -> bool:
+    return isinstance(partition, str) and partition == "auto"

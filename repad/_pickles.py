@@ -141,6 +141,13 @@ def result_from_v1(state: State) -> State:
     return state | {"setting": setting, "estimate": _estimate(state["estimate"])}
 
 
+def search_from_v1(state: State) -> State:
+    """What a RePaDCV left at its default has today's default."""
+    is_default = type(state["min_observations"]) is int and state["min_observations"] == 1
+    kinds: State = dict.fromkeys(("indices", "pairs", "pool_x"), True)
+    return state | kinds | ({"min_observations": None} if is_default else {})
+
+
 def draws_from_v1(state: State) -> State:
     return state | {"draws": state["refits"], "terms": [""] * len(state["names"])}
 

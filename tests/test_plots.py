@@ -286,7 +286,7 @@ def test_a_missing_matplotlib_names_the_extra(bus, monkeypatch):
     changed = result.counterfactual(params={"c_m": -0.3})
     for name in [name for name in sys.modules if name.split(".")[0] == "matplotlib"]:
         monkeypatch.setitem(sys.modules, name, None)
-    sources = [result, changed, cv, cv, cv]
+    sources = [result, changed, cv, cv, cv, cv]
     for name, source in zip(plots.__all__, sources, strict=True):
         with pytest.raises(ImportError, match=r"repad\[plot\]"):
             getattr(plots, name)(source)

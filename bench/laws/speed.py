@@ -12,13 +12,12 @@ from bench.partition import Data
 from bench.peers import best_times, lightgbm_tree
 from bench.report import Row, show
 
-# A process of its own shows the solver's memory too, which tracemalloc does not see.
+# On Linux, a process of its own shows the solver's memory too, which tracemalloc does not see.
 _MEASURE = """
-import resource
 from bench.laws.designs import firm_entry
 
 def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024
 
 small, study = firm_entry(0, 2), firm_entry(0, {})
 small.model.fit(small.panel)

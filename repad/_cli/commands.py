@@ -103,4 +103,4 @@ def _report(partition: Partition, labels: pd.Series) -> str:
         f"{label:>9}  {sizes.get(label, 0):>11,}  {rule}"
         for label, rule in enumerate(partition.rules)
     ]
-    return "\n".join([f"{'partition':>9}  {'rows':>11}  rule", *lines])
+    return "\n".join([f"{'partition':>9}  {'rows':>11}  rule", *lines, *partition._legend()])

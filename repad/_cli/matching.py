@@ -13,6 +13,7 @@ from repad._cli.messages import note
 from repad._cli.names import find, tidy
 from repad._cli.numerals import to_decimal
 from repad._data.covariates import Level
+from repad._partition.index import LEVEL
 from repad._partition.partition import Partition
 from repad._partition.splits import Subset
 
@@ -24,6 +25,9 @@ def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
         if isinstance(split, Subset):
             seen = [level for level in split.left + split.right if level is not None]
             levels.setdefault(split.variable, []).extend(seen)
+    for addend in (one for index in partition._indices.values() for one in index.addends):
+        if addend.kind == LEVEL:
+            levels.setdefault(addend.variable, []).extend([addend.at] * (addend.at is not None))
     columns = {}
     for variable in partition.variables:
         name = find(str(variable), source.names)

@@ -129,10 +129,12 @@ class Estimate:
         return cls(**state | rebuilt)
 
 
-def estimate(problem: Problem, options: Options, start: Floats | None = None) -> Estimate:
+def estimate(
+    problem: Problem, options: Options, start: Floats | None = None, is_draw: bool = False
+) -> Estimate:
     """Maximise the likelihood. Where `start` is not NaN, it overrides the options' own.
 
-    Only a draw has a `start`, and its laws are not checked against its data again.
+    The laws of a draw are not checked against its data again.
     """
     utility, counts = problem.utility, problem.counts
     params, lower, upper = options.limits(utility.parameters, utility.start)
@@ -192,7 +194,7 @@ def estimate(problem: Problem, options: Options, start: Floats | None = None) ->
         unseen_actions=problem.unseen_actions,
         value=problem.on_grid(solved.policy.value),
         log_probabilities=problem.on_grid(solved.policy.log_probabilities),
-        contradictions=() if start is not None else _doubts(problem, solved, ESTIMATED in status),
+        contradictions=() if is_draw else _doubts(problem, solved, ESTIMATED in status),
     )
 
 

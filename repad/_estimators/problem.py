@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data import independence
 from repad._data.panel import Panel
 from repad._laws.contradictions import against_variables, contradictions, too_thin
 from repad._laws.frequencies import Frequencies
@@ -18,7 +19,6 @@ from repad._model.layout import choices_of, empty_network, lay_out, seeds_of_row
 from repad._model.program import Program
 from repad._model.specification import Specification
 from repad._partition.counts import has_few_phases
-from repad._sample import independence
 from repad._sample.changes import Changes
 from repad._sample.counts import Sample, tabulate
 from repad._sample.rows import Rows

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from repad._checks import shortlist
+from repad._data import independence
 from repad._data.coded import joint_codes, representatives
 from repad._laws.conditionals import ACTION, NEXT, NOW, TIME, Codes, number
 from repad._laws.frequencies import Frequencies
@@ -19,7 +20,6 @@ from repad._laws.parts import Part, name_parent, subspace
 from repad._laws.rules import Choices, next_values
 from repad._laws.stated import Exogenous, Rule, VariableLaw, is_given
 from repad._partition.counts import sums
-from repad._sample import independence
 from repad._sample.changes import Changes, Moves
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Floats, StateSpace, describe, is_numeric
@@ -27,6 +27,7 @@ from repad._sample.states import PARTITION, Floats, StateSpace, describe, is_num
 _IMPOSSIBLE_SHARE = 0.05
 _LEAST_MOVES, _CLEAR_RATIO = 10, 10
 _THIN_SHARE, _THIN_MOVES = 0.25, 100
+THIN = "too thin to trust"
 _CLEAR_GAIN = 10
 """In log marginal likelihood."""
 
@@ -84,7 +85,7 @@ def too_thin(moves: Moves, what: str, worth: float = 1.0) -> list[str]:
     if share < _THIN_SHARE or is_certain:
         return []
     return [
-        f"The frequencies of {what} are too thin to trust: {share:.0%} of the panel's moves were "
+        f"The frequencies of {what} are {THIN}: {share:.0%} of the panel's moves were "
         "seen only once. Noise in the transitions biases the estimates, mostly toward zero, and "
         "can make a term look identified. Leave this law out of transitions, and it is learned."
     ]

@@ -33,9 +33,9 @@ _WORTH_FACTORS = 4
 def is_cheap_as_matrices(tables: Sequence[Conditional], space: StateSpace, n_actions: int) -> bool:
     if any(TIME in table.parents for table in tables):
         return False
-    widths = [table.width for table in tables]
-    whole = n_actions * math.prod(widths)
-    return whole * space.n_states <= _SMALL or whole <= _WORTH_FACTORS * (n_actions + sum(widths))
+    whole = n_actions * math.prod(table.width for table in tables)
+    apart = n_actions + sum(max(table.width, table.matrix.nnz / space.n_states) for table in tables)
+    return whole * space.n_states <= _SMALL or whole <= _WORTH_FACTORS * apart
 
 
 def multiplied_out(

@@ -5,13 +5,14 @@ import functools
 import inspect
 import warnings
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._checks import shortlist, suggest
+from repad._checks import check_integer, shortlist, suggest
 from repad._data.panel import Panel, check_panel
 from repad._errors import NotFittedError, PartitionWarning
 from repad._partition.counts import Codes
@@ -19,7 +20,9 @@ from repad._partition.diagnostics import partition_table, path_columns, variable
 from repad._partition.growth.grower import Settings, grow
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
+from repad._partition.refinement import Refiner, absorbed, lacking
 from repad._partition.selection.paper_score import PaperScore
+from repad._partition.signals.derived import Derived
 from repad._partition.splits import number_leaves
 from repad._partition.tally import LeafRows, Tally
 from repad._pickles import Versioned
@@ -33,6 +36,9 @@ class PartitionEstimator(Versioned, ABC):
     finite_horizon: bool
     smoothing: float
     n_jobs: int | None
+    refine_to: int | None = None
+    _derived: Derived | None = None
+    """Only until the estimator is saved."""
 
     partition_: Partition
     _training: LeafRows | Tally
@@ -48,10 +54,17 @@ class PartitionEstimator(Versioned, ABC):
         """Fit in silence, and return what there is to warn about."""
 
     def _grow(
-        self, panel: Panel, settings: Settings, merge_to: int | None, n_threads: int
+        self,
+        panel: Panel,
+        settings: Settings,
+        merge_to: int | None,
+        n_threads: int,
+        derived: Derived | None = None,
     ) -> list[str]:
-        """Grow, merge, and set the fitted attributes."""
-        growth = grow(panel._coded, settings, n_threads)
+        """Grow, merge, refine, and set the fitted attributes. `derived` may be at hand already."""
+        coded, finite_horizon = panel._coded, settings.finite_horizon
+        derived = derived or Derived.of(coded, finite_horizon, settings.indices, settings.pairs)
+        growth = grow(derived.added_to(coded), settings, n_threads)
         # Indexed by node: first a leaf's group after merging, then its label in the partition.
         groups: Codes = np.arange(2 * len(growth.tree) + 1, dtype=np.int32)
         if merge_to is not None:
@@ -61,17 +74,37 @@ class PartitionEstimator(Versioned, ABC):
         labels = number_leaves(growth.tree, dict(enumerate(groups.tolist())))
         groups[list(labels)] = list(labels.values())
 
-        self.partition_ = Partition._from_tree(growth.tree, labels)
-        self._path = path_columns(growth)
-        self._gains = variable_gains(growth, labels, panel.q)
+        self.partition_ = Partition._from_tree(
+            *derived.in_plain_splits(growth.tree, labels), derived.indices
+        )
+        self._path = path_columns(growth, derived)
+        self._gains = variable_gains(growth, labels, panel.q, derived)
         self._training = growth.rows._replace(leaf=groups.take(growth.rows.leaf))
-        self._scored_as = settings.finite_horizon, settings.lambda_rel, float(self.smoothing)
-        if not growth.revealing:
+        self._scored_as = finite_horizon, settings.lambda_rel, float(self.smoothing)
+        if derived.pairs or derived.indices:
+            self._adopt(panel, self.partition_)
+        self._derived = derived if settings.indices else None
+        if self.refine_to is not None:
+            finer = self._refiner(panel).to(check_integer("refine_to", self.refine_to, 1))
+            self._adopt(panel, absorbed(coded, finer, lacking(coded, finer)))
+        if not (revealing := [name for name in growth.revealing if name in coded.q]):
             return []
         return [
-            f"{shortlist(growth.revealing)} in q all but reveals the current choice. If it is an "
+            f"{shortlist(revealing)} in q all but reveals the current choice. If it is an "
             "outcome of that choice, and not known before it, remove it or use its lag."
         ]
+
+    def _refiner(self, panel: Panel) -> Refiner:
+        """For the panel that was fitted."""
+        coded = panel._coded
+        derived = self._derived or Derived.of(coded, self.finite_horizon, True, False)
+        return Refiner(coded, self.partition_, derived)
+
+    def _adopt(self, panel: Panel, partition: Partition) -> None:
+        """Take another partition of the panel that was fitted."""
+        labels = partition._label(panel._coded).astype(np.int32)
+        self.partition_ = partition
+        self._training = LeafRows(replace(panel._coded, q={}), self.finite_horizon, labels)
 
     @property
     def path_(self) -> pd.DataFrame:
@@ -132,6 +165,10 @@ class PartitionEstimator(Versioned, ABC):
     def _clone(self: Self) -> Self:
         return type(self)(**{name: copy.copy(value) for name, value in self.get_params().items()})
 
+    def _for_draws(self) -> "PartitionEstimator":
+        """An unfitted estimator that repeats this one's work on other agents."""
+        return self._clone()
+
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(panel).")
@@ -152,6 +189,7 @@ class PartitionEstimator(Versioned, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
+        state.pop("_derived", None)
         if "_training" in state:
             # A plain dict, so that a pickle names no private class and holds no rows.
             state["_training"] = vars(self._tally)

@@ -14,9 +14,12 @@ from repad._data.panel import Panel
 from repad._parallel import run_tasks
 from repad._partition.base import PartitionEstimator
 from repad._partition.counts import has_few_phases
+from repad._partition.estimator import RePaD
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
-from repad._partition.growth.grower import Settings
+from repad._partition.growth.grower import Settings, grow
 from repad._partition.selection.validation import N_BATCHES, Candidate, ValidationPlan, score_fold
+from repad._partition.signals.derived import Derived, still_predicts
+from repad._pickles import State, is_first_version, search_from_v1
 from repad._threads import count_threads
 
 # The values of lambda_rel that each criterion tries when none are given.
@@ -28,6 +31,20 @@ _DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
 # The held-out log-likelihood that each further partition, and merging, must gain. In the paper's
 # designs chance gains this much in under 2% of panels, and a true partition rarely gains under 15.
 _PARTITION_COST = 4.0
+# The same for each further kind of split. Plain rules are worth more to a reader than a tie. With x
+# pooled, a partition costs half, since splits by chance are smaller and this cost keeps them out.
+_KINDS = {"indices": 8.0, "pairs": 4.0, "pool_x": 12.0}
+# Indices that gain this much over the predictive criterion are not overtaken by the joint one.
+_CLEAR_LEAD = 100.0
+# Indices and pairs are tried where a test at this level finds that plain splits leave something.
+_REMAINS_LEVEL = 0.01
+# So many leaves suggest more, with effects too faint for that test. Pooling x may find them.
+_MANY_LEAVES = 7
+
+TOO_SMALL = "the largest that was tried"
+
+Tried = list[tuple[Settings, Candidate, list[NDArray[np.float64]]]]
+"""Each candidate, with its scores in each fold."""
 
 
 class RePaDCV(PartitionEstimator):
@@ -40,10 +57,13 @@ class RePaDCV(PartitionEstimator):
     max_partitions
         Every size up to this one is tried. A list tries just those sizes.
     lambda_rel, min_observations, min_lift, criterion
-        As in `RePaD`. None is a default grid.
+        As in `RePaD`. None is a default grid, and for `min_observations` up to 50 rows.
     merge
         Whether a size is reached by growing the largest tree and merging its leaves.
-    finite_horizon, max_bins, smoothing
+    indices, pairs, pool_x
+        Whether these kinds of split are candidates, where plain ones leave something unexplained.
+        They are learned anew in each fold. The paper's score tries none.
+    finite_horizon, max_bins, smoothing, refine_to
         As in `RePaD`.
     cv
         The number of folds, which go by agent or market, or a Panel to validate on.
@@ -77,7 +97,7 @@ class RePaDCV(PartitionEstimator):
         *,
         max_partitions: int | Sequence[int] = 32,
         lambda_rel: float | Sequence[float] | None = None,
-        min_observations: int | Sequence[int] = 1,
+        min_observations: int | Sequence[int] | None = None,
         min_lift: float | Sequence[float] = 1e-10,
         criterion: str | Sequence[str] | None = None,
         merge: bool | Sequence[bool] | None = None,
@@ -89,6 +109,10 @@ class RePaDCV(PartitionEstimator):
         random_state: Any = 0,
         n_jobs: int | None = None,
         progress: bool = True,
+        indices: bool = True,
+        pairs: bool = True,
+        pool_x: bool = True,
+        refine_to: int | None = None,
     ) -> None:
         self.max_partitions = max_partitions
         self.lambda_rel = lambda_rel
@@ -104,44 +128,103 @@ class RePaDCV(PartitionEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.indices = indices
+        self.pairs = pairs
+        self.pool_x = pool_x
+        self.refine_to = refine_to
 
     def _learn(self, panel: Panel) -> list[str]:
         plan, n_folds = self._plan(panel)
         grid = self._settings(plan)
-        tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
-        title = "cross-validation" if self.progress else None
-        folds = run_tasks(score_fold, plan, tasks, self.n_jobs, title)
-
-        tried, scores = [], []
-        for index, settings in enumerate(grid):
-            own = folds[index * n_folds : (index + 1) * n_folds]
-            for candidate in own[0]:
-                tried.append((settings, Candidate(*candidate)))  # Dask returns plain tuples
-                scores.append([fold[candidate] for fold in own])
-        results = pd.DataFrame(
-            {
-                "criterion": settings.criterion,
-                "lambda_rel": settings.lambda_rel,
-                "min_observations": settings.min_observations,
-                **candidate._asdict(),
-            }
-            for settings, candidate in tried
+        tried = self._try(plan, n_folds, grid[:2])
+        derived, richer = self._richer(panel, plan, tried)
+        more = self._try(plan, n_folds, richer)
+        plain, smooth = (
+            max(
+                (np.sum(scores) for one, _, scores in tried + more if one.indices == kind),
+                default=-np.inf,
+            )
+            for kind in (False, True)
         )
-        chosen = self._select(results, np.array(scores), len(plan.held))
+        is_default = self.criterion is self.lambda_rel is self.min_observations is None
+        if not (is_default and smooth > plain + _CLEAR_LEAD):
+            tried += self._try(plan, n_folds, grid[2:])
+        tried += more
+        results, chosen = self._select(tried, len(plan.held))
 
-        settings, (size, merge, min_lift) = tried[chosen]
+        settings, (size, merge, min_lift), _ = tried[chosen]
         leaves = settings.max_partitions if merge else size
         settings = replace(settings, max_partitions=leaves, min_lift=min_lift)
         merge_to = size if merge else None
-        notes = self._grow(panel, settings, merge_to, count_threads(self.n_jobs))
+        used = Derived(
+            derived.learned if settings.indices else {}, derived.pairs if settings.pairs else {}
+        )
+        notes = self._grow(panel, settings, merge_to, count_threads(self.n_jobs), used)
         self.cv_results_ = results
-        self.best_params_ = vars(settings) | {"merge_to": merge_to, "smoothing": self.smoothing}
-        if min(plan.sizes) < size == max(plan.sizes):
+        others_too = {
+            "merge_to": merge_to,
+            "smoothing": self.smoothing,
+            "refine_to": self.refine_to,
+        }
+        self.best_params_ = vars(settings) | others_too
+        if min(plan.sizes) < size == max(plan.sizes) and self.refine_to is None:
             notes.append(
-                f"The best size, {size}, is the largest that was tried, so a larger partition "
+                f"The best size, {size}, is {TOO_SMALL}, so a larger partition "
                 "may fit better. Raise max_partitions."
             )
         return notes
+
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(
+            search_from_v1(state) if is_first_version(state, "estimator") else state
+        )
+
+    def _for_draws(self) -> PartitionEstimator:
+        """Refinement on indices overrules the size that folds would choose, so they are spared."""
+        best = getattr(self, "best_params_", {})
+        if self.refine_to is None or not best.get("indices"):
+            return self._clone()
+        return RePaD(**best | {"refine_to": self.refine_to})
+
+    def _try(self, plan: ValidationPlan, n_folds: int, grid: list[Settings]) -> Tried:
+        tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
+        title = "cross-validation" if self.progress else None
+        folds = run_tasks(score_fold, plan, tasks, self.n_jobs, title) if tasks else []
+        return [
+            # Dask returns plain tuples.
+            (settings, Candidate(*candidate), [fold[candidate] for fold in own])
+            for j, settings in enumerate(grid)
+            for own in [folds[j * n_folds : (j + 1) * n_folds]]
+            for candidate in own[0]
+        ]
+
+    def _richer(
+        self, panel: Panel, plan: ValidationPlan, tried: Tried
+    ) -> tuple[Derived, list[Settings]]:
+        """The settings with indices or pairs that are worth a try, after those `tried`."""
+        indices, pairs, pool_x = (check_option(x, getattr(self, x), (False, True)) for x in _KINDS)
+        if self.scoring == "paper" or not (indices or pairs or pool_x) or max(plan.sizes) == 1:
+            return Derived(), []
+        unmerged = [one for one in tried if one[1].merge == plan.merge[0]]
+        settings, (size, *_), _ = unmerged[self._select(unmerged, len(plan.held))[1]]
+        coded, finite_horizon = panel._coded, self.finite_horizon
+        leaves = grow(coded, replace(settings, max_partitions=size)).rows.leaf.astype(np.intp)
+        derived = Derived()
+        if still_predicts(coded, finite_horizon, leaves) < _REMAINS_LEVEL:
+            derived = Derived.of(coded, finite_horizon, indices, pairs)
+        elif size < _MANY_LEAVES:
+            return derived, []
+        richer = [replace(settings, pairs=True)] if derived.pairs else []
+        weights = _grid(self, "lambda_rel", [0.0, 1.0])
+        if pool_x and 0 in weights and len(coded.x_table) + finite_horizon > 2:
+            richer.append(replace(settings, lambda_rel=0.0, pool_x=True))
+        if derived.indices:
+            # Where q moves no x, transitions would only add noise to the gains.
+            weight = max(weights) if derived.moves_x else min(weights)
+            richer.append(
+                replace(settings, lambda_rel=weight, indices=True, pairs=bool(derived.pairs))
+            )
+        return derived, richer
 
     def _plan(self, panel: Panel) -> tuple[ValidationPlan, int]:
         """Check the arguments and draw the folds."""
@@ -180,6 +263,8 @@ class RePaDCV(PartitionEstimator):
             raise ValueError(
                 'scoring="paper" cannot compare criteria. Give one, or use scoring="likelihood".'
             )
+        # A split that parts a few rows from the rest is mostly chance.
+        fewest = 1 if self.scoring == "paper" else int(np.clip(len(plan.coded) // 40, 1, 50))
         return [
             Settings(
                 max(plan.sizes),
@@ -193,12 +278,21 @@ class RePaDCV(PartitionEstimator):
             for criterion in criteria
             for lambda_rel, min_observations in itertools.product(
                 _grid(self, "lambda_rel", defaults[check_option("criterion", criterion, defaults)]),
-                _grid(self, "min_observations"),
+                _grid(self, "min_observations", [fewest]),
             )
         ]
 
-    def _select(self, results: pd.DataFrame, scores: NDArray[np.float64], n_rows: int) -> int:
-        """Add the scores (candidates, folds, batches) to `results`, and return the row chosen."""
+    def _select(self, tried: Tried, n_rows: int) -> tuple[pd.DataFrame, int]:
+        """The table of candidates, and the row chosen."""
+        names = "criterion", "lambda_rel", "min_observations"
+        results = pd.DataFrame(
+            {name: getattr(settings, name) for name in names} | candidate._asdict()
+            for settings, candidate, _ in tried
+        )
+        scores = np.array([folds for *_, folds in tried])
+        kinds = pd.DataFrame(
+            [[getattr(one, name) for name in _KINDS] for one, *_ in tried], columns=list(_KINDS)
+        )
         paper = self.scoring == "paper"
         # The independent units are the folds for the paper's score, and otherwise the batches.
         units = scores[:, :, 0] / scores.shape[1] if paper else scores.sum(axis=1) / n_rows
@@ -210,14 +304,18 @@ class RePaDCV(PartitionEstimator):
         error = np.zeros(len(score))
         if units.shape[1] > 1:
             error = gaps.std(axis=1, ddof=1) * np.sqrt(units.shape[1])
+        each = _PARTITION_COST / (1 + kinds["pool_x"])
         cost = (
-            0 if paper else _PARTITION_COST * (results["n_partitions"] + results["merge"]) / n_rows
+            each * results["n_partitions"]
+            + _PARTITION_COST * results["merge"]
+            + kinds @ pd.Series(_KINDS)
         )
+        cost = 0 if paper else cost / n_rows
         # The best score net of its cost, and of equals the one with the fewest partitions.
         chosen = int(np.lexsort((results["n_partitions"], cost - score))[0])
         results["score"], results["std_error"] = score, error
         results["chosen"] = results.index == chosen
-        return chosen
+        return results.join(kinds), chosen
 
 
 def _grid(estimator: RePaDCV, name: str, default: Iterable[Any] = (None,)) -> list[Any]:

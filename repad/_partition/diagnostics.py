@@ -9,16 +9,22 @@ import pandas as pd
 
 from repad._partition.growth.grower import Growth
 from repad._partition.partition import Partition
+from repad._partition.rules import side_text
+from repad._partition.signals.derived import Derived
 from repad._partition.splits import Threshold, uniform_nodes
 from repad._partition.tally import Tally
 
 
-def path_columns(growth: Growth) -> dict[str, list[Any]]:
+def path_columns(growth: Growth, derived: Derived) -> dict[str, list[Any]]:
     """The columns of ``path_``. The threshold of a split on levels is the levels that go left."""
     splits = [split for _, split in growth.tree]
     cuts = [split.value if isinstance(split, Threshold) else split.left for split in splits]
+    pairs: dict[Hashable, str] = {
+        name: f"({side_text(first, False)}) xor ({side_text(second, False)})"
+        for name, (first, second) in derived.pairs.items()
+    }
     return {
-        "variable": [None, *(split.variable for split in splits)],
+        "variable": [None, *(pairs.get(split.variable, split.variable) for split in splits)],
         "threshold": [math.nan, *cuts],
         "decision_loglik": [step.decision_loglik for step in growth.steps],
         "transition_loglik": [step.transition_loglik for step in growth.steps],
@@ -27,15 +33,15 @@ def path_columns(growth: Growth) -> dict[str, list[Any]]:
 
 
 def variable_gains(
-    growth: Growth, labels: Mapping[int, int], variables: list[Hashable]
+    growth: Growth, labels: Mapping[int, int], variables: list[Hashable], derived: Derived
 ) -> dict[Hashable, list[float]]:
     """What each variable's splits gained in choices and in transitions, unless merged away."""
     undone = uniform_nodes(growth.tree, labels)
     gains = {name: [0.0, 0.0] for name in variables}
     for (node, split), step in zip(growth.tree, growth.steps[1:], strict=True):
-        if node not in undone:
-            gains[split.variable][0] += step.decision_gain
-            gains[split.variable][1] += step.transition_gain
+        for name, share in derived.shares(split.variable).items() if node not in undone else ():
+            gains[name][0] += share * step.decision_gain
+            gains[name][1] += share * step.transition_gain
     return gains
 
 

@@ -35,6 +35,16 @@ class RePaD(PartitionEstimator):
         A variable with more distinct values is cut at this many quantiles. None tries them all.
     n_jobs
         Threads; -1 is one a core. The result does not depend on it.
+    indices
+        Also split on sparse indices of q, one learned for each action and for each x that moves.
+        Use it where q acts smoothly.
+    pairs
+        Look ahead for pairs of variables that matter only together.
+    pool_x
+        Judge splits by choices alone, within two groups of states in place of each. That finds
+        fainter effects where q hardly goes with x, or rows are few for the states.
+    refine_to
+        After growth, go on halving the partitions along the indices until there are this many.
 
     Attributes
     ----------
@@ -46,6 +56,8 @@ class RePaD(PartitionEstimator):
     """
 
     __module__ = "repad"
+
+    indices = pairs = pool_x = False  # for a pickle of format version 1
 
     def __init__(
         self,
@@ -59,6 +71,11 @@ class RePaD(PartitionEstimator):
         merge_to: int | None = None,
         max_bins: int | None = 255,
         n_jobs: int | None = None,
+        *,
+        indices: bool = False,
+        pairs: bool = False,
+        pool_x: bool = False,
+        refine_to: int | None = None,
     ) -> None:
         self.max_partitions = max_partitions
         self.lambda_rel = lambda_rel
@@ -70,6 +87,10 @@ class RePaD(PartitionEstimator):
         self.merge_to = merge_to
         self.max_bins = max_bins
         self.n_jobs = n_jobs
+        self.indices = indices
+        self.pairs = pairs
+        self.pool_x = pool_x
+        self.refine_to = refine_to
 
     def _learn(self, panel: Panel) -> list[str]:
         settings = Settings(
@@ -80,6 +101,9 @@ class RePaD(PartitionEstimator):
             self.finite_horizon,
             self.criterion,
             self.max_bins,
+            self.indices,
+            self.pairs,
+            self.pool_x,
         )
         check_number("smoothing", self.smoothing, 0)
         merge_to = self.merge_to

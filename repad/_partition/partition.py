@@ -13,6 +13,7 @@ from repad._data.covariates import Covariate, read_covariate
 from repad._data.panel import Panel
 from repad._data.table import Table
 from repad._partition import saving
+from repad._partition.index import Index
 from repad._partition.rules import describe
 from repad._partition.splits import Tree, collapse, descend, number_leaves
 
@@ -28,22 +29,31 @@ class Partition:
 
     _tree: Tree
     _labels: dict[int, int]
+    _indices: dict[str, Index]
+    """Those that the tree splits on."""
 
     def __init__(self) -> None:
         """The partition that puts every row under label 0."""
-        self._tree, self._labels = [], {0: 0}
+        self._tree, self._labels, self._indices = [], {0: 0}, {}
 
     @classmethod
-    def _from_tree(cls, tree: Tree, groups: Mapping[int, int] | None = None) -> "Partition":
+    def _from_tree(
+        cls,
+        tree: Tree,
+        groups: Mapping[int, int] | None = None,
+        indices: Mapping[str, Index] | None = None,
+    ) -> "Partition":
         """Label each leaf of `tree` apart, or alike where `groups` maps leaves to one value."""
         partition = cls()
         partition._tree, partition._labels = collapse(tree, number_leaves(tree, groups))
+        used = {split.variable for _, split in partition._tree}
+        partition._indices = {name: one for name, one in (indices or {}).items() if name in used}
         return partition
 
     def _reordered(self, order: NDArray[np.intp]) -> "Partition":
         """The same groups, with the label ``order[k]`` called k."""
         partition, new = type(self)(), order.argsort().tolist()
-        partition._tree = self._tree
+        partition._tree, partition._indices = self._tree, self._indices
         partition._labels = {leaf: new[label] for leaf, label in self._labels.items()}
         return partition
 
@@ -54,7 +64,14 @@ class Partition:
     @property
     def variables(self) -> list[Hashable]:
         """The q columns that the rules use, in the order of their first split."""
-        return list(dict.fromkeys(split.variable for _, split in self._tree))
+        behind: dict[Any, list[Hashable]] = {x: one.variables for x, one in self._indices.items()}
+        names = (split.variable for _, split in self._tree)
+        return list(dict.fromkeys(x for name in names for x in behind.get(name, [name])))
+
+    @property
+    def indices(self) -> dict[str, str]:
+        """The formula of each index that the rules name."""
+        return {name: index.formula() for name, index in self._indices.items()}
 
     @property
     def rules(self) -> list[str]:
@@ -85,7 +102,13 @@ class Partition:
     ) -> NDArray[np.intp]:
         lookup = np.zeros(2 * len(self._tree) + 1, dtype=np.intp)
         lookup[list(self._labels)] = list(self._labels.values())
-        return lookup[descend(self._tree, columns, rows)]
+        return lookup[descend(self._tree, self._columns(columns), rows)]
+
+    def _columns(self, columns: Mapping[Hashable, Covariate]) -> Mapping[Hashable, Covariate]:
+        return {**columns, **{name: one.column(columns) for name, one in self._indices.items()}}
+
+    def _legend(self) -> list[str]:
+        return [f"{name} = {formula}" for name, formula in self.indices.items()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the partition as JSON. An existing file is replaced whole or not at all."""
@@ -95,30 +118,34 @@ class Partition:
     def load(cls, path: str | os.PathLike[str]) -> "Partition":
         """Read a file that `save` wrote. No code in the file is run."""
         partition = cls()
-        partition._tree, partition._labels = saving.from_document(saving.read(path), path)
+        document = saving.from_document(saving.read(path), path)
+        partition._tree, partition._labels, partition._indices = document
         return partition
 
     def __getstate__(self) -> dict[str, Any]:
-        return saving.to_document(self._tree, self._labels)
+        return saving.to_document(self._tree, self._labels, self._indices)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._tree, self._labels = saving.from_document(state, "The pickled partition")
+        self._tree, self._labels, self._indices = saving.from_document(
+            state, "The pickled partition"
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Partition):
             return NotImplemented
-        return (self._tree, self._labels) == (other._tree, other._labels)
+        return vars(self) == vars(other)
 
     def __hash__(self) -> int:
         return hash((tuple(self._tree), frozenset(self._labels.items())))
 
     def __repr__(self) -> str:
         lines = [f"  {label}: {rule}" for label, rule in enumerate(self.rules)]
-        return "\n".join([f"Partition of q into {self.n_partitions}", *lines])
+        return "\n".join([f"Partition of q into {self.n_partitions}", *lines, *self._legend()])
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f'<tr><th>{label}</th><td style="text-align: left">{html.escape(rule)}</td></tr>'
             for label, rule in enumerate(self.rules)
         )
-        return f"<table><tr><th>partition</th><th>rule</th></tr>{rows}</table>"
+        legend = "".join(f"<p>{html.escape(line)}</p>" for line in self._legend())
+        return f"<table><tr><th>partition</th><th>rule</th></tr>{rows}</table>{legend}"

@@ -8,22 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from repad._files import atomic_path
+from repad._partition.index import ABOVE, KINDS, LEVEL, LOG, N_QUANTILES, Addend, Index
 from repad._partition.splits import Split, Subset, Threshold, Tree, children
 
 FORMAT = "repad.Partition"
-VERSION = 1
+VERSION = 2
+"""A partition with no index is written as version 1, which every release reads."""
 
 
-def to_document(tree: Tree, labels: Mapping[int, int]) -> dict[str, Any]:
+def to_document(
+    tree: Tree, labels: Mapping[int, int], indices: Mapping[str, Index]
+) -> dict[str, Any]:
+    listed = [_index_fields(name, index) for name, index in indices.items()]
     return {
         "format": FORMAT,
-        "version": VERSION,
+        **({"version": VERSION, "indices": listed} if indices else {"version": 1}),
         "splits": [{"node": node, **_split_fields(split)} for node, split in tree],
         "leaves": [{"node": node, "label": label} for node, label in sorted(labels.items())],
     }
 
 
-def from_document(document: Any, origin: object) -> tuple[Tree, dict[int, int]]:
+def from_document(document: Any, origin: object) -> tuple[Tree, dict[int, int], dict[str, Index]]:
     """Check every field, so that a damaged file cannot load as a different partition's shape."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{origin} is not a saved repad partition. Use a file that save() wrote.")
@@ -36,7 +41,8 @@ def from_document(document: Any, origin: object) -> tuple[Tree, dict[int, int]]:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("it has no valid version")
-        return _read_tree(document)
+        tree, labels = _read_tree(document)
+        return tree, labels, {} if version == 1 else _read_indices(document, tree)
     except (ValueError, OverflowError) as error:
         raise _damaged(origin, error) from None
 
@@ -116,3 +122,49 @@ def _read_split(record: dict[str, Any]) -> Split:
     if not left or not right or set(left) & set(right):
         raise ValueError("the two sides of a split are empty or overlap")
     return Subset(variable, left, right, _field(record, "unseen_left", bool))
+
+
+def _index_fields(name: str, index: Index) -> dict[str, Any]:
+    return {
+        "name": name,
+        "terms": [addend._asdict() for addend in index.addends],
+        "quantiles": [{"variable": x, "values": list(values)} for x, values in index.quantiles],
+    }
+
+
+def _read_indices(document: dict[str, Any], tree: Tree) -> dict[str, Index]:
+    records = _field(document, "indices", list)
+    indices = {_field(record, "name", str): _read_index(record) for record in records}
+    used = {split.variable for _, split in tree if isinstance(split, Threshold)}
+    inside = {variable for index in indices.values() for variable in index.variables}
+    if len(indices) != len(records) or not indices.keys() <= used or inside & indices.keys():
+        raise ValueError("its indices do not match its splits")
+    return indices
+
+
+def _read_index(record: dict[str, Any]) -> Index:
+    quantiles = {}
+    for own in _field(record, "quantiles", list):
+        values = [_number(value) for value in _field(own, "values", list)]
+        if len(values) != N_QUANTILES or values != sorted(values):
+            raise ValueError("the quantiles of an index are not in order, or not all there")
+        quantiles[_field(own, "variable", str, int)] = tuple(values)
+    addends = []
+    for term in _field(record, "terms", list):
+        variable, kind = _field(term, "variable", str, int), _field(term, "kind", str)
+        at = _field(term, "at", str, int, float, bool, type(None))
+        at = _number(at) if kind in (LOG, ABOVE) else at
+        if kind not in KINDS or (kind == LEVEL) == (variable in quantiles):
+            raise ValueError("a term of an index is of no known kind, or lacks its quantiles")
+        if kind == LOG and quantiles[variable][0] + at <= 0:
+            raise ValueError("an index takes the logarithm of a number that is not positive")
+        addends.append(Addend(variable, kind, at, _number(_field(term, "coefficient", float, int))))
+    if not addends:
+        raise ValueError("an index has no terms")
+    return Index(tuple(addends), tuple(quantiles.items()))
+
+
+def _number(value: Any) -> float:
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise ValueError("a number of an index is not finite")
+    return float(value)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data.covariates import Covariate, Level, Levels, Numbers
+from repad._data.covariates import Covariate, Level, Numbers
 
 
 @dataclass(frozen=True)
@@ -21,15 +21,7 @@ class Threshold:
     """Whether training had missing values here. If not, their side is the larger one."""
 
     def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
-        if isinstance(column, Levels):
-            if text := [level for level in column.levels if isinstance(level, str | bool)]:
-                raise ValueError(
-                    f"Column {self.variable!r} was numeric when the partition was learned, but now "
-                    f"holds levels such as {text[0]!r}. Convert it to numbers."
-                )
-            values = np.array([*column.levels, math.nan], dtype=np.float64)[column.codes[rows]]
-        else:
-            values = column.values[rows].astype(np.float64, copy=False)
+        values = as_numbers(self.variable, column, rows)
         return ~(values > self.value) if self.missing_left else values <= self.value
 
     @property
@@ -47,26 +39,45 @@ class Subset:
     unseen_left: bool
 
     def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
-        levels: Sequence[Level | None]
-        codes: NDArray[np.integer]
-        if isinstance(column, Numbers):
-            distinct, codes = np.unique(column.values[rows], return_inverse=True)
-            levels = [None if math.isnan(value) else value for value in distinct.tolist()]
-        else:
-            levels, codes = [*column.levels, None], column.codes[rows]
-        self._check_kind(levels)
+        levels, codes = as_levels(self.variable, column, rows, self.left + self.right)
         sides = dict.fromkeys(self.left, True) | dict.fromkeys(self.right, False)
         return np.array([sides.get(level, self.unseen_left) for level in levels], bool)[codes]
 
-    def _check_kind(self, levels: Sequence[Level | None]) -> None:
-        """Text never equals a number, so with a changed type every level would pass as unseen."""
-        old = {isinstance(one, str): one for one in self.left + self.right if one is not None}
-        new = {isinstance(one, str): one for one in levels if one is not None}
-        if old and new and not old.keys() & new.keys():
-            raise ValueError(
-                f"Column {self.variable!r} held levels such as {old.popitem()[1]!r} when the "
-                f"partition was learned, but now holds {new.popitem()[1]!r}. Convert its type."
-            )
+
+def as_numbers(
+    variable: Hashable, column: Covariate, rows: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """The `rows` of a column that was numeric in training."""
+    if isinstance(column, Numbers):
+        return column.values[rows].astype(np.float64, copy=False)
+    if text := [level for level in column.levels if isinstance(level, str | bool)]:
+        raise ValueError(
+            f"Column {variable!r} was numeric when the partition was learned, but now holds "
+            f"levels such as {text[0]!r}. Convert it to numbers."
+        )
+    return np.array([*column.levels, math.nan], dtype=np.float64)[column.codes[rows]]
+
+
+def as_levels(
+    variable: Hashable, column: Covariate, rows: NDArray[np.intp], known: Sequence[Level | None]
+) -> tuple[Sequence[Level | None], NDArray[np.integer]]:
+    """The levels of a column that had those `known` in training, and the codes of its `rows`."""
+    levels: Sequence[Level | None]
+    codes: NDArray[np.integer]
+    if isinstance(column, Numbers):
+        distinct, codes = np.unique(column.values[rows], return_inverse=True)
+        levels = [None if math.isnan(value) else value for value in distinct.tolist()]
+    else:
+        levels, codes = [*column.levels, None], column.codes[rows]
+    # Text never equals a number, so with a changed type every level would pass as unseen.
+    old = {isinstance(one, str): one for one in known if one is not None}
+    new = {isinstance(one, str): one for one in levels if one is not None}
+    if old and new and not old.keys() & new.keys():
+        raise ValueError(
+            f"Column {variable!r} held levels such as {old.popitem()[1]!r} when the partition was "
+            f"learned, but now holds {new.popitem()[1]!r}. Convert its type."
+        )
+    return levels, codes
 
 
 Split = Threshold | Subset

@@ -44,6 +44,7 @@ class Setting(NamedTuple):
     time: Hashable = None
     """The time column, if a horizon counts by another."""
     lags: tuple[Hashable, ...] = ()
+    path: list[dict[str, Any]] | None = None
 
     @classmethod
     def of(
@@ -64,6 +65,7 @@ class Setting(NamedTuple):
             label_values=labelling.values,
             time=None if roles.horizon_column == roles.time else roles.time,
             lags=tuple(roles.lags),
+            path=labelling.path,
         )
 
 
@@ -184,9 +186,9 @@ def column_table(fits: list[tuple[str, Report]], digits: int) -> TextTable:
     return TextTable([[header], body, [list(row) for row in zip(*feet, strict=True)]])
 
 
-def summarize(report: Report, alpha: float) -> Summary:
-    """Convergence first, then the model, the estimates, the partition and any caveats."""
-    estimate, setting, _ = report
+def summarize(report: Report, alpha: float, verdict: str) -> Summary:
+    """Convergence and the checks first, then the model, the estimates, the rules and caveats."""
+    estimate, setting, partition = report
     lead = f"Converged in {estimate.iterations} iterations."
     if not estimate.converged:
         lead = f"NOT CONVERGED: {estimate.failure}. There are no estimates."
@@ -196,6 +198,13 @@ def summarize(report: Report, alpha: float) -> Summary:
     del facts["Converged"]
     table = _coefficient_table(estimate, alpha)
     notes = [f"Partition {label}: {rule}" for label, rule in enumerate(report.rules())]
+    notes += [] if partition is None else partition._legend()
+    if setting.path and setting.path[1:]:
+        sizes = ", ".join(str(row["n_partitions"]) for row in setting.path)
+        notes.append(
+            f"Sizes tried: {sizes}. The last moved the shared estimates by at most "
+            f"{setting.path[-1]['change']:.2f} errors; see refinement."
+        )
     if estimate.law.network is not None:
         notes += law_lines(estimate.law.network, estimate.space)
     elif estimate.borrowed_share:
@@ -215,12 +224,23 @@ def summarize(report: Report, alpha: float) -> Summary:
     wrapped = [textwrap.fill(note, width, subsequent_indent="    ") for note in notes]
     rule = "=" * width
     summary = Summary(
-        "\n".join([textwrap.fill(lead, width), rule, *top, rule, body, rule, *wrapped])
+        "\n".join(
+            [
+                *(textwrap.fill(line, width) for line in (lead, verdict) if line),
+                rule,
+                *top,
+                rule,
+                body,
+                rule,
+                *wrapped,
+            ]
+        )
     )
     paragraphs = ["; ".join(f"{name}: {text}" for name, text in facts.items()), *notes]
     first, *rest = map(html.escape, paragraphs)
     summary._html = (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(lead)}</b></p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(lead)}</b>'
+        f"{verdict and '<br/>'}{verdict}</p>"
         f"<p>{first}</p>{table.html()}<p>{'<br/>'.join(rest)}</p></div>"
     )
     return summary

@@ -123,12 +123,12 @@ class Experiment:
             start = np.array([iterate.get(one.name, np.nan) for one in own])
         if partition is not None:
             options = matching.carry_options(options, first.parameters, own, overlap)
-        return estimate(problem, options, start), overlap
+        return estimate(problem, options, start, is_draw=True), overlap
 
 
 def learn_quietly(estimator: Any, panel: Panel) -> Partition:
     """The partition that a copy of `estimator` learns, on one thread and with no output."""
-    copy = estimator._clone()
+    copy = estimator._for_draws()
     quiet = {"n_jobs": 1, "progress": False}
     copy.set_params(**{name: quiet[name] for name in quiet.keys() & copy.get_params().keys()})
     copy._learn(panel)

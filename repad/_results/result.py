@@ -30,6 +30,7 @@ from repad._report.text import TextTable
 from repad._results.bootstrap import Bootstrap, common_laws
 from repad._results.changed_laws import as_network
 from repad._results.counterfactual import Counterfactual
+from repad._results.diagnostics.table import Findings, check_table, in_a_line, run_tests
 from repad._results.elasticities import elasticities, elasticity_table
 from repad._results.experiment import Experiment, Inputs
 from repad._results.kept import Kept, warn_if_changed, with_identities
@@ -52,6 +53,7 @@ class Result(Predictions):
         self._setting = Setting.of(model, *inputs)
         self._kept_model = Kept("model", model)
         self._kept_inputs = Kept("panel", inputs.to_state())
+        self._findings: Findings | None = None
 
     @property
     def converged(self) -> bool:
@@ -128,13 +130,42 @@ class Result(Predictions):
     def _inputs(self) -> Inputs:
         return Inputs.from_state(self._kept_inputs.get())
 
+    @property
+    def refinement(self) -> pd.DataFrame | None:
+        """A row for each size that ``"auto"`` tried, or None for any other partition.
+
+        It has the estimates that all partitions share, the most that one of them moved from the row
+        above (`change`, in standard errors), and which row was `chosen`.
+        """
+        path = self._setting.path
+        return None if path is None else pd.DataFrame(path).set_index("n_partitions")
+
+    def check(self) -> pd.DataFrame:
+        """Test the fit against its own panel, with errors clustered by agent or market.
+
+        The rows are ``"q"``: whether q still predicts choices or moves within partitions;
+        ``"types"``: whether agents differ in ways that no column shows; and ``"transitions"``:
+        whether the moves depart from the fitted laws. Each has its `p_value`, its `verdict` at the
+        1% level, its `question`, and `advice` on what to do next.
+        """
+        return check_table(self._tested())
+
+    def _tested(self) -> Findings:
+        if self._findings is None:
+            estimate = with_identities(self._solved(), self.model)
+            self._findings = run_tests(estimate, self.model, self._inputs, self._setting)
+        return self._findings
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The `lower` and `upper` ends of normal intervals of level 1 - alpha."""
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A report, as text that also displays as a table in a notebook."""
-        return summarize(self._report(), alpha)
+        verdict = ""
+        with contextlib.suppress(ValueError, ConvergenceError):  # a saved model may not open
+            verdict = in_a_line(self._tested())
+        return summarize(self._report(), alpha, verdict)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row a parameter: estimate, std_error, z, p_value, lower, upper and status."""
@@ -318,6 +349,7 @@ class Result(Predictions):
             "partition": None if self._partition is None else self._partition.__getstate__(),
             "model": self._kept_model.save(),
             "inputs": self._kept_inputs.save(),
+            "findings": self._findings,
         }
 
     def __setstate__(self, state: State) -> None:
@@ -331,3 +363,4 @@ class Result(Predictions):
             self._partition.__setstate__(state["partition"])
         self._kept_model = Kept("model", saved=state["model"])
         self._kept_inputs = Kept("panel", saved=state["inputs"])
+        self._findings = state.get("findings")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from repad._sample.independence import scrambled
+from repad._data.independence import scrambled
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, check_cells
 
 if TYPE_CHECKING:

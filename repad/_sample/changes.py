@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data import independence
 from repad._data.coded import joint_codes, representatives
-from repad._sample import independence
 from repad._sample.between import N_SHARES, arrivals
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, positions

@@ -28,6 +28,8 @@ class Labelling(NamedTuple):
     """What that array held for each label."""
     estimator: PartitionEstimator | None = None
     """The fitted estimator that made the partition, if one did."""
+    path: list[dict[str, Any]] | None = None
+    """The sizes that "auto" tried, with their shared estimates."""
 
 
 def resolve_estimator(partition: Any, finite_horizon: bool) -> Any:

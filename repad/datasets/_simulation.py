@@ -29,7 +29,7 @@ class Simulation(Versioned):
     params
         The true parameters, named as a fit on the true partition names them.
     partition
-        The true partition of q.
+        The true partition of q, or None if q acts smoothly.
     choice_probabilities
         The true probability of each action (a column) in each row of `data`.
     """
@@ -40,7 +40,7 @@ class Simulation(Versioned):
     panel: Panel
     model: Model
     params: pd.Series
-    partition: Partition
+    partition: Partition | None
     choice_probabilities: pd.DataFrame
     _draw: Callable[[Seed], "Simulation"]
 
@@ -54,4 +54,6 @@ class Simulation(Versioned):
 
     def __repr__(self) -> str:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.params.items())
-        return f"Simulation with {truth}\n{self.panel}\n{self.partition}"
+        return f"Simulation with {truth}\n{self.panel}" + (
+            f"\n{self.partition}" if self.partition else ""
+        )

@@ -6,7 +6,8 @@ Each function draws on `ax`, or on a new figure of a size that suits it, and ret
 from repad.plots._counterfactual import counterfactual
 from repad.plots._cv_curve import cv_curve
 from repad.plots._importance import importance
+from repad.plots._index import index
 from repad.plots._probabilities import choice_probabilities
 from repad.plots._tree import tree
 
-__all__ = ["choice_probabilities", "counterfactual", "cv_curve", "importance", "tree"]
+__all__ = ["choice_probabilities", "counterfactual", "cv_curve", "importance", "index", "tree"]

@@ -11,7 +11,16 @@ from repad.plots._series import colour
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SETTINGS = ["criterion", "lambda_rel", "min_observations", "min_lift", "merge"]
+_SETTINGS = [
+    "criterion",
+    "lambda_rel",
+    "min_observations",
+    "min_lift",
+    "merge",
+    "indices",
+    "pairs",
+    "pool_x",
+]
 _MOST_NAMED = 8
 
 
@@ -28,8 +37,9 @@ def cv_curve(estimator: RePaDCV, *, ax: Axes | None = None) -> Axes:
         )
     estimator._check_fitted()
     results = estimator.cv_results_.sort_values("n_partitions")
-    varied = [name for name in _SETTINGS if results[name].nunique() > 1]
-    curves = [curve for _, curve in results.groupby(_SETTINGS)]
+    settings = [name for name in _SETTINGS if name in results]
+    varied = [name for name in settings if results[name].nunique() > 1]
+    curves = [curve for _, curve in results.groupby(settings)]
     curves.sort(key=lambda curve: (not curve["chosen"].any(), -curve["score"].max()))
 
     ax = open_axes(ax)
@@ -64,8 +74,10 @@ def _name(settings: dict[Any, Any]) -> str:
     for name, value in settings.items():
         if name == "criterion":
             words.append(value)
-        elif name == "merge":
-            words += ["merged"] if value else []
+        elif name in ("merge", "indices", "pairs", "pool_x"):
+            words += ["merged" if name == "merge" else name] if value else []
         else:
             words.append(f"{'λ' if name == 'lambda_rel' else name}={value:g}")
-    return ", ".join(words) or ("not merged" if settings else "score")
+    return ", ".join(words) or (
+        "plain" if "indices" in settings else "not merged" if settings else "score"
+    )

@@ -34,7 +34,7 @@ def test_a_version_1_file_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     "old, new, message",
     [
-        ('"version": 1', '"version": 2', "newer.*Upgrade"),
+        ('"version": 1', '"version": 3', "newer.*Upgrade"),
         ('"version": 1', '"version": "1"', "damaged"),
         ("repad.Partition", "other", "not a saved repad partition"),
         ('"threshold": 2.5', '"threshold": NaN', "damaged"),

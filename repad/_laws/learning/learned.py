@@ -29,6 +29,8 @@ from repad._sample.states import PARTITION, Columns, Indices, StateSpace, is_num
 # The chance of taking a parent in error. A variable's own past is the likeliest, and costs least.
 _LEVELS = {"own": 0.05, "action": 1e-3, "other": 2e-4}
 _MOST_EFFECTS = 200
+_MOST_NEXT_LABELS = 16
+"""The next partition as a parent makes every product with the law that many times as dear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,8 @@ def _candidates(
     found: dict[Parent, tuple[Indices, NDArray[Any]]] = {}
     for kind, side, names in ((NOW, changes.before, changes.grids), (NEXT, changes.after, earlier)):
         for x in sorted(names, key=lambda x: x != name):
-            if name not in shared or x in shared:
+            is_costly = (kind, x) == (NEXT, PARTITION) and len(changes.grids[x]) > _MOST_NEXT_LABELS
+            if (name not in shared or x in shared) and not is_costly:
                 grid = changes.grids[x]
                 found[kind, x] = side[x], grid.astype(object) if x == PARTITION else grid
     if name not in shared:

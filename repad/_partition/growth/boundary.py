@@ -29,7 +29,7 @@ def find_split(
         return Threshold(variable, math.inf, False, True)
     if column.bounds is None or high > low + 1:  # other leaves may hold a value in between
         high = _bin.successor(values, coded.source, low)
-    value = _between(low, high)
+    value = between(low, high)
     seen = missing_left or missing_right
     return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
 
@@ -40,7 +40,7 @@ def _levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ..
     return (*known, None) if codes[0] < 0 else known
 
 
-def _between(low: float, high: float) -> float:
+def between(low: float, high: float) -> float:
     """The midpoint, rounded as far as keeps it in the middle tenth, so that rules print exactly."""
     middle = low / 2 + high / 2
     slack = high / 10 - low / 10

@@ -21,6 +21,7 @@ from repad._partition.growth.sweepers import Exact, Key, Situation, Sweeper
 from repad._partition.kernels._cells import Cells, assign
 from repad._partition.kernels._exact import RowCells
 from repad._partition.objective import fixed_point_table, transition_weight
+from repad._partition.signals.targets import two_groups
 from repad._partition.splits import Tree, children
 from repad._partition.tally import LeafRows
 from repad._threads import Map, thread_map
@@ -39,6 +40,9 @@ class Settings:
     finite_horizon: bool
     criterion: str
     max_bins: int | None
+    indices: bool = False
+    pairs: bool = False
+    pool_x: bool = False
 
     def __post_init__(self) -> None:
         check_integer("max_partitions", self.max_partitions, 1)
@@ -46,6 +50,9 @@ class Settings:
         check_integer("min_observations", self.min_observations, 1)
         check_number("min_lift", self.min_lift, 0)
         check_option("finite_horizon", self.finite_horizon, (False, True))
+        check_option("indices", self.indices, (False, True))
+        check_option("pairs", self.pairs, (False, True))
+        check_option("pool_x", self.pool_x, (False, True))
         check_option("criterion", self.criterion, ("joint", "predictive"))
         if self.max_bins is not None:
             check_integer("max_bins", self.max_bins, 2)
@@ -90,6 +97,15 @@ class _BestSplit(NamedTuple):
 
 
 def grow(coded: Coded, settings: Settings, n_threads: int = 1) -> Growth:
+    """`coded` has any indices and pairs among its q already."""
+    if settings.pool_x:
+        pooled = replace(coded, x=two_groups(coded, settings.finite_horizon))
+        growth = grow(
+            pooled, replace(settings, lambda_rel=0, finite_horizon=False, pool_x=False), n_threads
+        )
+        return replace(
+            growth, rows=LeafRows(replace(coded, q={}), settings.finite_horizon, growth.rows.leaf)
+        )
     with thread_map(n_threads) as run:
         return _Grower(coded, settings, n_threads, run).grow()
 

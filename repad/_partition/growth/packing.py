@@ -27,7 +27,7 @@ def build_sweepers(
             else:
                 levels = joint_codes(column.codes[coded.source] + 1)
                 if levels.max() >= EXHAUSTIVE_LEVELS:
-                    sweepers.append(ManyLevels(variable, levels, n_nodes))
+                    sweepers.append(ManyLevels(variable, levels, n_nodes, coded))
                     continue
                 orders = covering_orders(int(levels.max()) + 1)
                 orderings = [ByteOrdering(o[levels], int(o.max()) + 1) for o in orders if o.any()]

@@ -6,9 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data.coded import Coded
 from repad._partition.counts import BaseCells, Codes
 from repad._partition.growth.binning import SortedOrdering
 from repad._partition.growth.levels import N_ADAPTIVE_ORDERINGS, adaptive_bins
+from repad._partition.growth.many_levels import MANY_LEVELS, levels_differ
 from repad._partition.kernels import _exact
 from repad._partition.kernels._cells import Cells
 from repad._partition.kernels._sweep import Block
@@ -76,9 +78,13 @@ class Binned:
 
 
 class ManyLevels(Binned):
-    """A categorical variable whose levels are ordered afresh in each new leaf."""
+    """A categorical variable whose levels are ordered afresh in each new leaf.
 
-    def __init__(self, variable: int, levels: Codes, n_nodes: int) -> None:
+    With over MANY_LEVELS levels, it can split only the leaves in which they clearly differ.
+    """
+
+    def __init__(self, variable: int, levels: Codes, n_nodes: int, coded: Coded) -> None:
+        self.cluster, self.choice = coded.group, coded.choice
         self.levels, self.n_bins = levels, min(int(levels.max()) + 1, 256)
         keys = [(variable, index) for index in range(N_ADAPTIVE_ORDERINGS)]
         codes = np.zeros((len(levels), len(keys)), dtype=np.uint8)
@@ -87,7 +93,13 @@ class ManyLevels(Binned):
     def best(self, now: Situation) -> Best | None:
         # Other leaves' rows keep their bins, since the gains kept for them are by those bins.
         for rows in now.fresh.values():
-            self.codes[rows] = adaptive_bins(self.levels, rows, now.base, now.leaf_of, self.n_bins)
+            self.codes[rows] = 0
+            if self.n_bins <= MANY_LEVELS or levels_differ(
+                self.levels, self.cluster, rows, now.base, self.choice
+            ):
+                self.codes[rows] = adaptive_bins(
+                    self.levels, rows, now.base, now.leaf_of, self.n_bins
+                )
         return super().best(now)
 
 

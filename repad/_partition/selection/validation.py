@@ -13,6 +13,7 @@ from repad._partition.growth.grower import Growth, Settings, grow
 from repad._partition.merging import merges
 from repad._partition.selection.likelihood_score import LikelihoodScore
 from repad._partition.selection.paper_score import PaperScore
+from repad._partition.signals.derived import Derived
 from repad._partition.splits import children, descend
 from repad._partition.tally import Tally
 
@@ -51,7 +52,8 @@ def score_fold(
     if plan.folds is not None:
         out = plan.folds == fold
         train, held, batches = train.subset(~out), held.subset(out), batches[out]
-    growth = grow(train, settings)
+    derived = Derived.of(train, settings.finite_horizon, settings.indices, settings.pairs)
+    growth, held = grow(derived.added_to(train), settings), derived.added_to(held)
     counts = growth.rows.tally()
     base = counts.held_out_cells(held, settings.finite_horizon)
     leaves = descend(growth.tree, held.q, held.source).astype(np.int32)
@@ -81,7 +83,7 @@ def _groupings(
     for min_lift in plan.min_lifts:
         # The tree was grown with the least min_lift. A larger one stops at a prefix of it.
         grown = next((i for i in range(1, n_leaves) if growth.steps[i].lift < min_lift), n_leaves)
-        for merge in plan.merge:
+        for merge in plan.merge[:1] if settings.indices or settings.pool_x else plan.merge:
             by_size = dict(pruned)
             if merge:
                 tally = counts.relabel(pruned[grown])

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.extras import MOST_COPIES
-from repad._sample.states import Floats, Indices
 
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 Bits = NDArray[np.uint64]
 
 _TELLING_ROWS = 40
@@ -68,7 +69,7 @@ def occasions(coded: Coded, by_market: bool) -> NDArray[np.int32]:
     return joint_codes(date, coded.group) if by_market else joint_codes(date)
 
 
-def is_shared(values: Floats | Indices, occasion: NDArray[np.int32]) -> bool:
+def is_shared(values: NDArray[np.number], occasion: NDArray[np.int32]) -> bool:
     """Whether all rows of an occasion have the same value."""
     if len(values) > 2000 and not is_shared(values[:1000], joint_codes(occasion[:1000])):
         return False

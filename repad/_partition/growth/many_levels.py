@@ -1,0 +1,54 @@
+"""Whether the levels of a variable that has many differ by more than chance.
+
+Ordered on the rows that score them, a thousand levels of noise gain more than a real variable. So
+the evidence is whether *different* agents of one level are alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repad._data.coded import joint_codes, representatives
+from repad._partition.counts import BaseCells, Codes, Floats, sums
+
+MANY_LEVELS = 32
+CLEAR_Z = 3.5
+
+
+class Likeness(NamedTuple):
+    products: float
+    """The sum over pairs of clusters in one level of the product of their totals."""
+    error: float
+
+    @property
+    def z(self) -> float:
+        return self.products / self.error if self.error > 0 else 0.0
+
+
+def likeness(level: NDArray[np.integer], cluster: Codes, values: Floats) -> Likeness:
+    unit = joint_codes(level, cluster)
+    totals, own = sums(unit, values), level[representatives(unit)]
+    first, second, fourth = (sums(own, totals**power) for power in (1, 2, 4))
+    variance = 2 * (second**2 - fourth).sum()
+    return Likeness(
+        (first**2 - second).sum(), np.sqrt(variance) if variance > 1e-12 * fourth.sum() else 0.0
+    )
+
+
+def levels_differ(
+    level: Codes, cluster: Codes, rows: Codes, cells: BaseCells, choice: Codes
+) -> bool:
+    """In the choices of these rows, or in the x to which they lead."""
+    rows = np.sort(rows)
+    moves = np.flatnonzero(np.isin(cells.origins, rows, kind="table"))
+    actions = np.unique(choice[rows])
+    outcomes = [(rows, cells.state[rows], choice[rows] == a) for a in actions[len(actions) == 2 :]]
+    outcomes += [(cells.origins[moves], cells.departure[moves], cells.arrival[moves])] * bool(
+        len(moves)
+    )
+    for own, given, outcome in outcomes:
+        residual = outcome - (sums(given, outcome) / np.maximum(np.bincount(given), 1))[given]
+        if likeness(level[own], cluster[own], residual).z > CLEAR_Z:
+            return True
+    return False

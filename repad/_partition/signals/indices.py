@@ -1,0 +1,218 @@
+"""Learning a sparse index of q for one target.
+
+Each round screens every variable on the residuals, offers terms for those that stand out, and
+keeps the terms that pass a test. Tests are clustered, so that a variable that merely persists, or a
+copy of an agent in a draw, is no evidence.
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from repad._data.coded import Coded
+from repad._data.covariates import Levels
+from repad._partition import index as kinds
+from repad._partition.counts import Floats, sums
+from repad._partition.growth.many_levels import CLEAR_Z, likeness
+from repad._partition.index import N_QUANTILES, Addend, Index, rounded
+from repad._partition.signals.features import BEND, LEVEL, MISSING, Features, by_group
+from repad._partition.signals.regression import RIDGE, Regression
+from repad._partition.signals.targets import Target
+from repad._partition.splits import as_numbers
+
+_MOST_ROUNDS, _MOST_OFFERED = 8, 16
+_SCREEN_Z, _BEND_Z = 2.0, 2.5
+_FURTHER_TERM = 10.0
+"""The chi-squared that a variable's second term needs."""
+_SIMPLER = {kinds.LOG: 2.0, kinds.ABOVE: 4.0}
+"""What a curved term must gain over a straight one."""
+
+
+class LearnedIndex(NamedTuple):
+    formula: Index
+    gain: float
+    """In log-likelihood."""
+    shares: dict[Hashable, float]
+    """Of its variance, by variable."""
+    of_choices: bool
+
+
+class Shapes:
+    """The terms that each variable can have, and their columns."""
+
+    def __init__(self, coded: Coded) -> None:
+        self._coded = coded
+        self.quantiles: dict[Hashable, tuple[float, ...]] = {}
+
+    def numeric(self, variable: Hashable, with_bends: bool) -> list[Addend]:
+        if variable not in self.quantiles:
+            values = self._numbers(variable)
+            known = np.sort(values[values == values])
+            places = np.linspace(0, len(known) - 1, N_QUANTILES).round().astype(np.intp)
+            self.quantiles[variable] = tuple(known[places].tolist())
+        own = np.array(self.quantiles[variable])
+        found, middle = [Addend(variable, kinds.LINEAR)], own[N_QUANTILES // 2]
+        if own[0] >= 0 and own[-2] - middle > 1.5 * (middle - own[1]) and own[-2] > own[0]:
+            shift = 0.0 if own[0] > 0 else min(1.0, rounded(own[own > 0][0], 1))
+            found.append(Addend(variable, kinds.LOG, shift))
+        if with_bends:
+            digits = 1 - int(np.floor(np.log10((own[-2] - own[1]) or (own[-1] - own[0]) or 1)))
+            knots = np.unique(own[[2, 5, 7, 10, 13, 15, 18]].round(digits))
+            found += [
+                Addend(variable, kinds.ABOVE, float(at)) for at in knots if own[0] < at < own[-1]
+            ]
+        return found
+
+    def column(self, addend: Addend) -> Floats:
+        variable, source = addend.variable, self._coded.source
+        if addend.kind == kinds.LEVEL:
+            return Index((addend,), ()).contribution(variable, self._coded.q[variable], source)
+        return addend.shape(self._numbers(variable), self.quantiles[variable])
+
+    def _numbers(self, variable: Hashable) -> Floats:
+        return as_numbers(variable, self._coded.q[variable], self._coded.source)
+
+
+def learn_index(
+    coded: Coded, fit: Regression, features: Features, shapes: Shapes
+) -> LearnedIndex | None:
+    """`fit` has no terms of q yet, and ends with those of the index."""
+    from scipy.special import chdtri
+
+    target, start = fit.target, fit.deviance
+    entry, n_controls = chdtri(1, 0.05 / (4 * len(coded.q))), target.controls.shape[1]
+    chosen: list[Addend] = []
+    columns: dict[Addend, tuple[Floats, float]] = {}
+    for _ in range(_MOST_ROUNDS):
+        z = np.abs(features.scores(fit.residuals(len(coded))).z)
+        if not chosen and z.max(initial=0) ** 2 < 0.8 * entry:
+            break
+        offered = [one for one in _offers(features, z, chosen, shapes) if one not in chosen]
+        for addend in (one for one in offered if one not in columns):
+            columns[addend] = _standardised(shapes.column(addend)[target.rows])
+        pool = chosen + [one for one in offered if columns[one][1] > 0]
+        design = np.vstack([target.controls.T, *(columns[one][0] for one in pool)]).T
+        kept, slopes = _stepwise(fit, design, features, pool, len(chosen), entry)
+        if kept == list(range(n_controls + len(chosen))):
+            break
+        chosen = [pool[j - n_controls] for j in kept[n_controls:]]
+        fit.refit(design[:, kept], slopes)
+
+    pairs = zip(chosen, fit.slopes[n_controls:], strict=True)
+    addends = [one._replace(coefficient=rounded(slope / columns[one][1])) for one, slope in pairs]
+    gain = (start - fit.deviance) / 2
+    for variable, codes in features.many.items():
+        effects, more = _level_effects(coded, variable, codes[target.rows], fit, features)
+        addends, gain = addends + effects, gain + more
+    return _finished(coded, target, addends, shapes, gain) if addends else None
+
+
+def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes) -> list[Addend]:
+    """Terms for the variables whose features stand out most."""
+    standing_out: dict[Hashable, list[int]] = {}
+    for j in np.argsort(-z, kind="stable")[: np.count_nonzero(z > _SCREEN_Z)]:
+        standing_out.setdefault(features.names[j].variable, []).append(j)
+    known, found = {addend.variable for addend in chosen}, []
+    for variable, own in list(standing_out.items())[:_MOST_OFFERED]:
+        names = [features.names[j] for j in own]
+        if names[0].kind == LEVEL:
+            found += [Addend(variable, kinds.LEVEL, name.level) for name in names]
+            continue
+        bends = any(
+            name.kind == BEND and z[j] > _BEND_Z for name, j in zip(names, own, strict=True)
+        )
+        found += shapes.numeric(variable, bends or (variable in known and z[own[0]] > _BEND_Z))
+        found += [Addend(variable, kinds.MISSING)] * any(name.kind == MISSING for name in names)
+    return found
+
+
+def _standardised(column: Floats) -> tuple[Floats, float]:
+    size = np.abs(column).max() or 1.0
+    column = column / size - (column / size).mean()
+    spread = column.std()
+    return (column / spread, spread * size) if spread > 1e-12 else (column, 0.0)
+
+
+def _stepwise(
+    fit: Regression,
+    design: Floats,
+    features: Features,
+    pool: list[Addend],
+    n_chosen: int,
+    entry: float,
+) -> tuple[list[int], Floats]:
+    """The columns to keep and their slopes, by the quadratic model of the likelihood at `fit`."""
+    centred, _ = fit.within(design)
+    n_columns, n_controls = design.shape[1], design.shape[1] - len(pool)
+    gram = (centred.T * fit.variance) @ centred + RIDGE * np.eye(n_columns)
+    aim = centred.T @ fit.residual + gram[:, : len(fit.slopes)] @ fit.slopes
+    step = np.linalg.solve(gram, aim) - np.pad(fit.slopes, (0, n_columns - len(fit.slopes)))
+    left = fit.residual - fit.variance * (centred @ step)
+    by_cluster = by_group(features.cluster[fit.target.rows], left) @ centred
+    plain = 1.0 if fit.target.is_choice else max(left @ left / len(left), 1e-3)
+    scale = np.maximum((by_cluster**2).sum(axis=0) / gram.diagonal(), plain)
+    variable = [None] * n_controls + [addend.variable for addend in pool]
+    handicap = np.array([0.0] * n_controls + [_SIMPLER.get(addend.kind, 0.0) for addend in pool])
+
+    def needed(j: int, kept: list[int]) -> float:
+        has_other = any(variable[i] == variable[j] for i in kept[n_controls:] if i != j)
+        return _FURTHER_TERM if has_other else entry + handicap[j]
+
+    kept = list(range(n_controls + n_chosen))
+    for _ in range(3 * len(pool)):
+        inverse = np.linalg.inv(gram[np.ix_(kept, kept)])
+        slopes = inverse @ aim[kept]
+        weak = (
+            slopes**2 / inverse.diagonal() / scale[kept] - [0.9 * needed(j, kept) for j in kept]
+        )[n_controls:]
+        if weak.min(initial=0) < 0:
+            del kept[n_controls + int(weak.argmin())]
+            continue
+        own = gram.diagonal() - ((gram[:, kept] @ inverse) * gram[:, kept]).sum(axis=1)
+        gains = (
+            (aim - gram[:, kept] @ slopes) ** 2 / np.maximum(own, 1e-6 * gram.diagonal()) / scale
+        )
+        margins = [-1 if j in kept else gains[j] - needed(j, kept) for j in range(n_columns)]
+        if max(margins) <= 0:
+            break
+        kept.append(int(np.argmax(margins)))
+    kept.sort()
+    return kept, np.linalg.solve(gram[np.ix_(kept, kept)], aim[kept])
+
+
+def _level_effects(
+    coded: Coded, variable: Hashable, codes: np.ndarray, fit: Regression, features: Features
+) -> tuple[list[Addend], float]:
+    """Each level's mean residual, shrunk as far as different agents of a level disagree."""
+    column, cluster = coded.q[variable], features.cluster[fit.target.rows]
+    assert isinstance(column, Levels)
+    alike = likeness(codes, cluster, fit.residual)
+    if alike.z < CLEAR_Z:
+        return [], 0.0
+    spread = alike.products / likeness(codes, cluster, fit.variance).products
+    totals, weights = sums(codes, fit.residual), sums(codes, fit.variance)
+    noise = max((totals @ totals - spread * weights @ weights) / weights.sum(), fit.dispersion)
+    effects, levels = totals / (weights + noise / spread), [None, *column.levels]
+    addends = [
+        Addend(variable, kinds.LEVEL, levels[j], rounded(effects[j], 2))
+        for j in np.flatnonzero(effects)
+    ]
+    return addends, float(effects @ totals) / 2
+
+
+def _finished(
+    coded: Coded, target: Target, addends: list[Addend], shapes: Shapes, gain: float
+) -> LearnedIndex:
+    """With the variables that matter most first."""
+    quantiles = {x: shapes.quantiles[x] for x, kind, *_ in addends if kind != kinds.LEVEL}
+    index, rows = Index(tuple(addends), tuple(quantiles.items())), coded.source[target.rows]
+    parts = {x: index.contribution(x, coded.q[x], rows) for x in index.variables}
+    total = np.sum([*parts.values()], axis=0)
+    sizes = {
+        x: max(float((part - part.mean()) @ total), 1e-3 * len(rows) * part.var())
+        for x, part in parts.items()
+    }
+    addends = sorted(addends, key=lambda one: (-sizes[one.variable], str(one.variable)))
+    shares = {x: size / (sum(sizes.values()) or 1.0) for x, size in sizes.items()}
+    return LearnedIndex(Index(tuple(addends), index.quantiles), gain, shares, target.is_choice)

@@ -1,0 +1,1 @@
+"""Tests of a fit against its own panel, clustered by agent or market."""
