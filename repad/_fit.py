@@ -14,7 +14,7 @@ from repad._estimators.problem import Problem
 from repad._likelihood.newton import MAX_ITERATIONS
 from repad._model.specification import Specification
 from repad._partition.base import PartitionEstimator
-from repad._results.auto import fit_auto
+from repad._results.auto.search import fit_auto
 from repad._results.crossfit import CrossFit, cross_fit
 from repad._results.experiment import Inputs
 from repad._results.result import Result

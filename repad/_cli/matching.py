@@ -17,6 +17,12 @@ from repad._partition.index import LEVEL
 from repad._partition.partition import Partition
 from repad._partition.splits import Subset
 
+_UNKNOWN = "the rules do not know", "They go to a split's larger side."
+_NO_TERM = (
+    "have no term in an index",
+    "They add nothing to it, which is right unless they are misspelt.",
+)
+
 
 def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
     """The columns that `partition` splits on, under the names and of the kinds that it knows."""
@@ -25,6 +31,7 @@ def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
         if isinstance(split, Subset):
             seen = [level for level in split.left + split.right if level is not None]
             levels.setdefault(split.variable, []).extend(seen)
+    in_splits = set(levels)
     for addend in (one for index in partition._indices.values() for one in index.addends):
         if addend.kind == LEVEL:
             levels.setdefault(addend.variable, []).extend([addend.at] * (addend.at is not None))
@@ -32,7 +39,8 @@ def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
     for variable in partition.variables:
         name = find(str(variable), source.names)
         if variable in levels:
-            columns[variable] = _as_levels(source, name, levels[variable])
+            remark = _UNKNOWN if variable in in_splits else _NO_TERM
+            columns[variable] = _as_levels(source, name, levels[variable], remark)
         else:
             columns[variable] = _as_numbers(source, name)
     return pd.DataFrame(columns, index=source.frame.index)
@@ -51,7 +59,9 @@ def _as_numbers(source: Source, name: str) -> pd.Series:
     return numbers
 
 
-def _as_levels(source: Source, name: str, levels: list[Level]) -> pd.Series:
+def _as_levels(
+    source: Source, name: str, levels: list[Level], remark: tuple[str, str]
+) -> pd.Series:
     """Match each value to a level: by its text, or else by what the text stands for."""
     by_text = {tidy(str(level)): level for level in levels} | {str(one): one for one in levels}
     by_meaning: dict[object, set[Level]] = {}
@@ -72,7 +82,7 @@ def _as_levels(source: Source, name: str, levels: list[Level]) -> pd.Series:
             )
         if alike or text in MISSING:
             matched.append(next(iter(alike), None))
-        elif any(isinstance(level, str) for level in levels):
+        elif not levels or any(isinstance(level, str) for level in levels):
             matched.append(text)
             unseen.append(text)
         elif isinstance(meaning, Decimal):
@@ -85,8 +95,8 @@ def _as_levels(source: Source, name: str, levels: list[Level]) -> pd.Series:
             )
     if unseen:
         note(
-            f"Column {name!r} has levels that the rules do not know, in {cells.count(unseen):,} of "
-            f"{len(source.frame):,} rows: {shortlist(unseen)}. They go to a split's larger side."
+            f"Column {name!r} has levels that {remark[0]}, in {cells.count(unseen):,} of "
+            f"{len(source.frame):,} rows: {shortlist(unseen)}. {remark[1]}"
         )
     return cells.spread(matched, object).astype("category")
 

@@ -11,13 +11,14 @@ from repad._data.covariates import Covariate, Numbers
 from repad._partition.counts import Floats
 from repad._partition.splits import as_levels, as_numbers
 
-LINEAR, LOG, ABOVE, MISSING, LEVEL = KINDS = "linear", "log", "above", "missing", "level"
+KINDS = "linear", "log", "above", "clipped", "missing", "level"
+LINEAR, LOG, ABOVE, CLIPPED, MISSING, LEVEL = KINDS
 N_QUANTILES = 21
 _MOST_LEVELS_SHOWN = 6
 
 
 class Addend(NamedTuple):
-    """`coefficient` times x, log(x + at), max(x - at, 0), [x is missing] or [x is the level at]."""
+    """`coefficient` times x, log(x + at), max(x - at, 0), clip(x, *at), [x is missing or at]."""
 
     variable: Hashable
     kind: str
@@ -32,6 +33,8 @@ class Addend(NamedTuple):
         values = np.where(missing, quantiles[len(quantiles) // 2], values)
         if self.kind == LOG:
             return np.log(np.maximum(values, quantiles[0]) + self.at)
+        if self.kind == CLIPPED:
+            return values.clip(*self.at)
         return values if self.kind == LINEAR else np.maximum(values - self.at, 0)
 
     def text(self) -> str:
@@ -42,6 +45,8 @@ class Addend(NamedTuple):
             return f"log({name} + {at:.12g})" if at else f"log({name})"
         if self.kind == LINEAR:
             return name
+        if self.kind == CLIPPED:
+            return f"clip({name}, {at[0]:.12g}, {at[1]:.12g})"
         return f"max({name} {'-+'[at < 0]} {abs(at):.12g}, 0)" if at else f"max({name}, 0)"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from repad._files import atomic_path
-from repad._partition.index import ABOVE, KINDS, LEVEL, LOG, N_QUANTILES, Addend, Index
+from repad._partition.index import ABOVE, CLIPPED, KINDS, LEVEL, LOG, N_QUANTILES, Addend, Index
 from repad._partition.splits import Split, Subset, Threshold, Tree, children
 
 FORMAT = "repad.Partition"
@@ -127,7 +127,10 @@ def _read_split(record: dict[str, Any]) -> Split:
 def _index_fields(name: str, index: Index) -> dict[str, Any]:
     return {
         "name": name,
-        "terms": [addend._asdict() for addend in index.addends],
+        "terms": [
+            one._replace(at=list(one.at) if one.kind == CLIPPED else one.at)._asdict()
+            for one in index.addends
+        ],
         "quantiles": [{"variable": x, "values": list(values)} for x, values in index.quantiles],
     }
 
@@ -152,8 +155,14 @@ def _read_index(record: dict[str, Any]) -> Index:
     addends = []
     for term in _field(record, "terms", list):
         variable, kind = _field(term, "variable", str, int), _field(term, "kind", str)
-        at = _field(term, "at", str, int, float, bool, type(None))
-        at = _number(at) if kind in (LOG, ABOVE) else at
+        at: Any
+        if kind == CLIPPED:
+            at = tuple(map(_number, _field(term, "at", list)))
+            if len(at) != 2 or at[0] > at[1]:
+                raise ValueError("a clipped term of an index lacks its two ends, in order")
+        else:
+            at = _field(term, "at", str, int, float, bool, type(None))
+            at = _number(at) if kind in (LOG, ABOVE) else at
         if kind not in KINDS or (kind == LEVEL) == (variable in quantiles):
             raise ValueError("a term of an index is of no known kind, or lacks its quantiles")
         if kind == LOG and quantiles[variable][0] + at <= 0:

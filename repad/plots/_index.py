@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +11,16 @@ import numpy as np
 from repad._checks import check_integer, shortlist, suggest
 from repad._data.covariates import Numbers
 from repad._partition.base import PartitionEstimator
-from repad._partition.index import N_QUANTILES
+from repad._partition.index import N_QUANTILES, Index
 from repad._partition.partition import Partition
 from repad._results.result import Result
-from repad.plots._canvas import Entry, finish, open_axes, require_matplotlib
+from repad.plots._canvas import LITERAL, Entry, finish, open_axes, require_matplotlib
 from repad.plots._series import colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_NAMED = 8
 
 
 def index(
@@ -30,7 +33,7 @@ def index(
     """Draw each variable's contribution to an index, over its percentiles in the training rows.
 
     A number's curve is zero at its median. A categorical variable is a mark for each level's
-    effect, from the lowest to the highest.
+    effect, from the lowest to the highest, with their names if they are few.
 
     Parameters
     ----------
@@ -71,13 +74,22 @@ def index(
             curve = own.contribution(variable, values, np.arange(len(percent)))
             ax.plot(percent, curve - curve[len(curve) // 2], **style)
         else:
-            effects = np.sort(
-                [0.0, *(one.coefficient for one in own.addends if one.variable == variable)]
-            )
-            style |= {"ls": "", "marker": "os^D"[j % 4], "ms": 5 if len(effects) < 30 else 1.5}
-            ax.plot(100 * (np.arange(len(effects)) + 0.5) / len(effects), effects, **style)
+            style |= _draw_levels(ax, own, variable, {"color": colour(j), "marker": "os^D"[j % 4]})
         entries.append((str(variable), style))
     title = "percentile of the variable"
     if len(shown) < len(own.variables):
         title += f" (top {len(shown)} of {len(own.variables)})"
     return finish(ax, (title, f"contribution to the {name}"), entries)
+
+
+def _draw_levels(ax: Axes, own: Index, variable: Hashable, style: dict[str, Any]) -> dict[str, Any]:
+    terms = [one for one in own.addends if one.variable == variable]
+    marks = [(one.coefficient, "missing" if one.at is None else str(one.at)) for one in terms]
+    effects, names = zip(*sorted([(0.0, "others"), *marks]), strict=True)
+    places = 100 * (np.arange(len(effects)) + 0.5) / len(effects)
+    style = style | {"ls": "", "ms": 5 if len(effects) < 30 else 1.5}
+    ax.plot(places, effects, **style)
+    text: dict[str, Any] = {"textcoords": "offset points", "color": style["color"], "size": "small"}
+    for j in range(len(names) if len(names) <= _MOST_NAMED else 0):
+        ax.annotate(names[j], (places[j], effects[j]), (0, 5), ha="center", **text, **LITERAL)
+    return style

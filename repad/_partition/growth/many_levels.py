@@ -4,16 +4,25 @@ Ordered on the rows that score them, a thousand levels of noise gain more than a
 the evidence is whether *different* agents of one level are alike.
 """
 
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data.coded import joint_codes, representatives
+from repad._data.coded import Coded, joint_codes, representatives
+from repad._data.covariates import Levels
 from repad._partition.counts import BaseCells, Codes, Floats, sums
 
 MANY_LEVELS = 32
 CLEAR_Z = 3.5
+
+
+def many_levelled(coded: Coded, names: Iterable[Hashable]) -> dict[Hashable, Codes]:
+    """The codes of those of these variables that have many levels in the rows."""
+    columns = ((name, coded.q[name]) for name in names)
+    codes = {x: one.codes[coded.source] + 1 for x, one in columns if isinstance(one, Levels)}
+    return {x: own for x, own in codes.items() if np.count_nonzero(np.bincount(own)) > MANY_LEVELS}
 
 
 class Likeness(NamedTuple):
@@ -34,6 +43,17 @@ def likeness(level: NDArray[np.integer], cluster: Codes, values: Floats) -> Like
     return Likeness(
         (first**2 - second).sum(), np.sqrt(variance) if variance > 1e-12 * fourth.sum() else 0.0
     )
+
+
+def unexplained(level: NDArray[np.integer], cluster: Codes, before: Floats, after: Floats) -> float:
+    """The z of one cluster's residuals `before` a fit times its level's others' `after` it.
+
+    It is negative where the fit explains more of the levels' means than the levels truly differ.
+    """
+    unit = joint_codes(level, cluster)
+    own, first, second = level[representatives(unit)], sums(unit, before), sums(unit, after)
+    products = sums(own, first) * sums(own, second) - sums(own, first * second)
+    return float(products.sum() / (np.sqrt(products @ products) or 1.0))
 
 
 def levels_differ(

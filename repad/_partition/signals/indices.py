@@ -25,8 +25,10 @@ _MOST_ROUNDS, _MOST_OFFERED = 8, 16
 _SCREEN_Z, _BEND_Z = 2.0, 2.5
 _FURTHER_TERM = 10.0
 """The chi-squared that a variable's second term needs."""
-_SIMPLER = {kinds.LOG: 2.0, kinds.ABOVE: 4.0}
+_SIMPLER = {kinds.LOG: 2.0, kinds.ABOVE: 4.0, kinds.CLIPPED: 2.0}
 """What a curved term must gain over a straight one."""
+_WILD, _TAME = 50, 5
+"""In interquartile ranges from the median: where a value may be a code, and where it is not."""
 
 
 class LearnedIndex(NamedTuple):
@@ -56,6 +58,11 @@ class Shapes:
         if own[0] >= 0 and own[-2] - middle > 1.5 * (middle - own[1]) and own[-2] > own[0]:
             shift = 0.0 if own[0] > 0 else min(1.0, rounded(own[own > 0][0], 1))
             found.append(Addend(variable, kinds.LOG, shift))
+        distance, width = np.abs(own - middle), own[15] - own[5]
+        if distance.max() > _WILD * width > 0:
+            own = own.clip(*own[distance <= _TAME * width][[0, -1]])
+            ends = own[[0, -1]].round(1 - int(np.floor(np.log10(width))))
+            found.append(Addend(variable, kinds.CLIPPED, tuple(ends.tolist())))
         if with_bends:
             digits = 1 - int(np.floor(np.log10((own[-2] - own[1]) or (own[-1] - own[0]) or 1)))
             knots = np.unique(own[[2, 5, 7, 10, 13, 15, 18]].round(digits))
@@ -119,10 +126,9 @@ def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes)
         if names[0].kind == LEVEL:
             found += [Addend(variable, kinds.LEVEL, name.level) for name in names]
             continue
-        bends = any(
-            name.kind == BEND and z[j] > _BEND_Z for name, j in zip(names, own, strict=True)
-        )
-        found += shapes.numeric(variable, bends or (variable in known and z[own[0]] > _BEND_Z))
+        # Until a trend is fitted, the logit's own curvature looks like a bend.
+        is_due = z[own[0]] > _BEND_Z and (variable in known or names[0].kind == BEND)
+        found += shapes.numeric(variable, is_due)
         found += [Addend(variable, kinds.MISSING)] * any(name.kind == MISSING for name in names)
     return found
 

@@ -48,7 +48,10 @@ def of_q(left: Leftovers, finite_horizon: bool) -> Finding:
             own < _MUCH_LEFT * whole.get(name, 0) + chance
             for name, own in zip(left.names, excess, strict=True)
         )
-    advice = 'Use partition="auto" or a finer one, or move that variable to x.'
+    advice = (
+        'A finer partition may mend that, and "auto" looks for one. Where it does not, move such a '
+        "variable to x, or add the combination that matters to q."
+    )
     if is_slight:
         advice = (
             "The partition has most of what q says. See whether a finer one moves the estimates."
@@ -85,5 +88,6 @@ def of_types(left: Leftovers) -> Finding:
         joint_p_value([p_value for p_value, _ in found]),
         f"Agents differ in {min(found)[1]} in ways that last, and that x and the partition do not "
         "show. If the test of q also fails, mend that first. Else add to q what may tell them "
-        "apart, such as their first choices, and cluster the errors.",
+        "apart, or a combination of its columns, and cluster the errors. Their first choices may "
+        "serve, but only if the rows of those choices are dropped.",
     )

@@ -27,9 +27,15 @@ class Leftovers(NamedTuple):
 
     @classmethod
     def of(
-        cls, estimate: Estimate, model: Specification, panel: Panel, labels: Indices
+        cls,
+        estimate: Estimate,
+        model: Specification,
+        panel: Panel,
+        labels: Indices,
+        whole: bool = False,
     ) -> "Leftovers":
-        if (keep := affordable(panel._coded)) is not None:
+        """Of a sample of the agents in a large panel, unless it is wanted `whole`."""
+        if not whole and (keep := affordable(panel._coded)) is not None:
             panel, labels = panel._with(panel._coded.subset(keep)), labels[keep]
         space, coded = estimate.space, panel._coded
         rows = Rows.of(panel, labels, space, estimate.actions)

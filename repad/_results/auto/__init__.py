@@ -1,0 +1,1 @@
+"""partition="auto": a partition of the size that suits estimation."""
