@@ -53,7 +53,7 @@ def build():
     worn = repad.Model(UTILITY | {0: {"c": "I(wear >= 'mid')"}}, 0.9)
     game = repad.datasets.entry_game(n_markets=30, n_periods=10, n_irrelevant=0)
     labels = np.where(data.q0 > 4, "b", "a")
-    return {
+    made = {
         "panel": panel,
         "panel of dates": panel_of(data, "date", market="depot"),
         "panel with dropped rows": panel_of(data, x="holes", missing="drop"),
@@ -90,7 +90,9 @@ def build():
         "simulation": repad.datasets.bus(3, n_agents=5, n_periods=8, n_irrelevant=1),
         "durable simulation": repad.datasets.durable(3, n_agents=5, n_irrelevant=0),
         "game simulation": game,
-    } | (with_laws() if hasattr(repad, "Rule") else {})
+    }
+    made |= with_laws() if hasattr(repad, "Rule") else {}
+    return made | (with_indices() if hasattr(repad.datasets, "smooth") else {})
 
 
 def wider_table():
@@ -141,11 +143,29 @@ def with_laws():
     return made
 
 
+def smooth_buses():
+    return repad.datasets.smooth(n_agents=100, n_periods=15, n_variables=10)
+
+
+def with_indices():
+    """What came with learned indices of q."""
+    simulation = smooth_buses()
+    tree = repad.RePaD(4, lambda_rel=0, indices=True, pairs=True, refine_to=6).fit(simulation.panel)
+    return {
+        "partition with an index": tree.partition_,
+        "estimator with an index": tree,
+        "result with an index": simulation.model.fit(simulation.panel, "auto"),
+        "smooth simulation": repad.datasets.smooth(n_agents=5, n_periods=8, n_variables=10),
+    }
+
+
 def readings(name, saved):
     """Numbers and text, by what gave them."""
     reader = _READERS["Bootstrap" if name == "bootstrap" else type(saved).__name__]
     if reader is _result and name.endswith(" laws"):
         reader = _result_with_laws
+    if name.endswith(" with an index"):
+        reader = _with_an_index
     return {key: _plain(value) for key, value in reader(saved).items()}
 
 
@@ -190,6 +210,19 @@ def _result_with_laws(result):
     return found | {"simulated": result.simulate(5, 4, random_state=0)["replace"]}
 
 
+def _with_an_index(saved):
+    simulation, partition, found = smooth_buses(), saved, {}
+    if isinstance(saved, repad.RePaD):
+        partition = saved.partition_
+        found = {"repr": repr(saved), "importances": saved.importances_}
+    elif isinstance(saved, repad.Result):
+        partition = saved.partition
+        found = {"frame": saved.to_frame().iloc[:, :6], "refinement": saved.refinement}
+        found |= {"predictions": saved.predict(simulation.data), "~check": saved.check().p_value}
+    found |= {"formula": partition.indices["choice index"], "rules": str(partition.rules)}
+    return found | {"labels": partition.apply(simulation.data)}
+
+
 def _bootstrap(pair):
     result, bootstrap = pair
     change = result.counterfactual(params=CHEAPER, bootstrap=bootstrap)
@@ -207,7 +240,7 @@ def _simulation(simulation):
         "data": simulation.data,
         "params": simulation.params,
         "probabilities": simulation.choice_probabilities,
-        "rules": str(simulation.partition.rules),
+        "rules": str(simulation.partition and simulation.partition.rules),
         "model": str([simulation.model.actions, simulation.model.grid]),
         "rows": len(simulation.panel),
         "redrawn": simulation.redraw(1).data,
