@@ -62,6 +62,17 @@ def test_a_level_with_no_term_is_not_said_to_go_to_a_splits_larger_side(tmp_path
     assert "larger side" not in capsys.readouterr().err
 
 
+def test_the_command_line_reads_text_of_which_an_index_asks_only_if_it_is_missing(tmp_path):
+    document = json.loads(FIXTURE.read_text())
+    del document["indices"][0]["terms"][4]  # the term for "north"
+    rules, source, output = (tmp_path / name for name in ("rules.json", "in.csv", "out.csv"))
+    rules.write_text(json.dumps(document))
+    PEOPLE.to_csv(source, index=False)
+    assert main(["apply", str(rules), str(source), "--output", str(output)]) == 0
+    people = PEOPLE.replace("north", "south").itertuples(index=False)
+    assert pd.read_csv(output).iloc[:, -1].tolist() == [label_by_hand(*one) for one in people]
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_only_a_partition_with_an_index_is_saved_as_version_2(version, tmp_path):
     data, rng = rows(300)
