@@ -7,7 +7,7 @@ import pandas as pd
 
 import repad
 
-TERM = re.compile(r"([+-]) ([\d.e+-]+) (log\(.*?\)|max\(.*?\)|\[.*?\]|\w+)")
+TERM = re.compile(r"([+-]) ([\d.e+-]+) ((?:log|max|clip)\(.*?\)|\[.*?\]|\w+)")
 
 
 def rows(n_agents=600, n_periods=10, seed=0):
@@ -40,7 +40,11 @@ def term_values(text, data):
         column = data[flag[1]]
         return 1.0 * (column.isna() if flag[2] == "missing" else column == eval(flag[2]))
     numbers = data.select_dtypes("number")
-    return eval(text, {"log": np.log, "max": np.maximum}, dict(numbers.fillna(numbers.median())))
+    return eval(
+        text,
+        {"log": np.log, "max": np.maximum, "clip": np.clip},
+        dict(numbers.fillna(numbers.median())),
+    )
 
 
 def index_values(formula, data):

@@ -201,3 +201,17 @@ def test_two_jobs_give_the_same_index(searched):
     assert again.partition_ == search.partition_
     pd.testing.assert_frame_equal(again.cv_results_, search.cv_results_)
     assert repad.RePaD(**search.best_params_, n_jobs=2).fit(panel).partition_ == search.partition_
+
+
+def test_codes_for_missing_values_do_not_hide_a_variable(tmp_path):
+    data, rng = rows(600)
+    a, b = rng.normal(size=(2, len(data)))
+    data = choosing(data, rng, 0.8 * (a + b) - 1)
+    is_code = rng.random((2, len(data))) < 0.03
+    data = data.assign(a=np.where(is_code[0], 9999999, a), b=np.where(is_code[1], -999, b))
+    partition, clean = learn(data).partition_, ~is_code.any(axis=0)
+    values = np.asarray(index_values(partition.indices["choice index"], data))
+    assert np.corrcoef(values[clean], (a + b)[clean])[0, 1] > 0.97
+    assert abs(np.corrcoef(values, partition.apply(data))[0, 1]) > 0.85
+    partition.save(tmp_path / "rules.json")
+    assert repad.Partition.load(tmp_path / "rules.json") == partition

@@ -96,6 +96,7 @@ def test_only_a_partition_with_an_index_is_saved_as_version_2(version, tmp_path)
         ("0 terms", []),
         ("0 terms 0 kind", "cubic"),
         ("0 terms 0 kind", "level"),
+        ("0 terms 0 kind", "clipped"),
         ("0 terms 0 variable", "height"),
         ("0 terms 0 coefficient", "0.1"),
         ("0 terms 0 coefficient", math.nan),

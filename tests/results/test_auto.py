@@ -84,6 +84,33 @@ def test_it_warns_where_q_still_matters():
     assert result.check().loc["q", "verdict"] == "fails"
 
 
+@pytest.mark.parametrize("n_levels", [40, 1000])
+def test_levels_with_few_rows_do_not_bias_the_effect_of_a_lagged_choice(n_levels):
+    """With an effect for each level, the habit would be far too low, as in any short panel."""
+    rng = np.random.default_rng(0)
+    code, habit, periods = rng.integers(n_levels, size=2000), np.zeros(2000, dtype=int), []
+    taste = 1.2 * rng.normal(size=n_levels)[code] - 1
+    for time in range(6):
+        choice = 1 * (taste + habit + rng.logistic(size=2000) > 0)
+        columns = {"agent": range(2000), "time": time, "x": habit, "choice": choice}
+        periods.append(pd.DataFrame(columns | {"postcode": code.astype(str)}))
+        habit = choice
+    panel = panel_of(data := pd.concat(periods, ignore_index=True))
+    model = repad.Model({0: {}, 1: {"habit": "x", "f": "partition"}}, 0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = model.fit(panel, "auto")
+    assert any("too few rows a level" in str(one.message) for one in caught) == (n_levels > 40)
+    bias = model.fit(panel).params["habit"] - 1
+    allowed = 0.1 * bias + 2.5 * result.std_errors["habit"]
+    assert abs(result.params["habit"] - 1) < allowed
+    assert result.refinement.chosen.sum() == 1
+    if n_levels > 40:
+        assert result.refinement["habit"].min() < 1 - allowed
+        again = repad.RePaD(**result.estimator.best_params_).fit(panel)
+        assert (again.predict(data) == result.partition.apply(data)).all()
+
+
 def test_each_bootstrap_draw_learns_its_own_index(small, monkeypatch):
     result, learned, label = small[1], [], repad.Partition._label
 
