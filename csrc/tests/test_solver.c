@@ -270,14 +270,14 @@ int main(void)
                 test_solution(kind, n, 1, 1 + n % 5);
             }
         }
-        test_interruption(RANDOM);
+        test_interruption(PLANE);
         test_running_out_of_memory(PLANE, 100, 0, 1000);
         test_running_out_of_memory(RESETS, 10, 3, 1000);
         test_bad_input();
     }
     model.is_factored = 0;
     test_solution(RESETS, MAX_CELLS, 0.9999, 0);
-    test_interruption(PLANE);
+    test_interruption(RANDOM);
     test_running_out_of_memory(RANDOM, 600, 0, 50);
     puts("The solver's C tests passed.");
     return 0;

@@ -121,11 +121,15 @@ def test_a_long_search_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
     assert "cross-validation" in capsys.readouterr().err
 
 
-def test_rusts_buses_part_by_model(rust_buses):
+@pytest.mark.parametrize("indices", [False, True])
+def test_rusts_buses_part_by_model(rust_buses, indices):
     q = ["model", "purchase_year", "year", "month"]
-    tree = repad.RePaDCV().fit(repad.Panel(rust_buses, "bus", "period", "replace", "state", q))
+    panel = repad.Panel(rust_buses, "bus", "period", "replace", "state", q)
+    tree = repad.RePaDCV(indices=indices).fit(panel)
     # Newer models run about twice as far in a month, which is why Rust estimates by group.
-    assert tree.importances_.transitions.idxmax() in ("model", "purchase_year")
+    assert tree.partition_.variables[0] in ("model", "purchase_year")
+    if not indices:  # else the month moves buses along the index, and gains by predicting that
+        assert tree.importances_.transitions.idxmax() in ("model", "purchase_year")
     usage = rust_buses.usage.groupby(tree.predict(rust_buses)).mean()
     assert usage.max() > 2 * usage.min()
 
