@@ -174,7 +174,9 @@ static void check_result(void)
             CHECK(close_to(result.continuation[cell][a], ahead(flow_value, cell, a)));
         }
     }
-    CHECK(close_to(forward, backward));
+    /* Factored systems are solved to a residual of 1e-11, which the discount magnifies. */
+    double slack = model.is_factored && !model.horizon ? 1e-11 / (1 - model.discount) : 0;
+    CHECK(close_to(forward, backward) || fabs(forward - backward) <= slack * fabs(backward));
 }
 
 static void test_solution(shape kind, int32_t n, double discount, int32_t horizon)
