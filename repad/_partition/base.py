@@ -96,9 +96,11 @@ class PartitionEstimator(Versioned, ABC):
 
     def _refiner(self, panel: Panel) -> Refiner:
         """For the panel that was fitted."""
-        coded = panel._coded
-        derived = self._derived or Derived.of(coded, self.finite_horizon, True, False)
-        return Refiner(coded, self.partition_, derived)
+        return Refiner(panel._coded, self.partition_, self._derived_of(panel))
+
+    def _derived_of(self, panel: Panel) -> Derived:
+        """The indices of the panel that was fitted, learned now if the fit took none."""
+        return self._derived or Derived.of(panel._coded, self.finite_horizon, True, False)
 
     def _adopt(self, panel: Panel, partition: Partition) -> None:
         """Take another partition of the panel that was fitted."""

@@ -8,7 +8,6 @@ from repad._partition.cv import RePaDCV
 from repad._partition.growth.many_levels import many_levelled, unexplained
 from repad._partition.partition import Partition
 from repad._partition.refinement import Refiner
-from repad._partition.signals.derived import Derived
 from repad._results.auto.stages import SETTLED, Stage, Stages, change_between
 
 _OVERFIT_Z = 2.5
@@ -45,7 +44,7 @@ def without_overfit(
         "estimates by more than their errors show, in a bootstrap too. Group its levels, or "
         "replace it by what describes them."
     )
-    derived = Derived.of(coded, estimator.finite_horizon, True, False)
+    derived = estimator._derived_of(stages.panel)
     covered = {x for one in derived.learned.values() for x in one.formula.variables}
     if estimator.best_params_["pairs"] or not covered.issuperset(stage.partition.variables):
         return stage, warning
