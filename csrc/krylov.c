@@ -12,6 +12,10 @@
 
 enum { CYCLE_LENGTH = 20, N_KEPT = 12 };
 
+/* Rows of hundreds of entries round by more than short ones. A residual that has stopped falling
+ * is put down to that, up to this many times the rounding of the solution. */
+static const double STALLED = 256;
+
 typedef struct {
     const repad_operator *matrix;
     repad_poll *poll;
@@ -76,9 +80,9 @@ static repad_status cycle_until_solved(iteration *it, double *x, double toleranc
                                        int max_cycles)
 {
     size_t n = it->n, n_kept = 0;
-    double wanted = tolerance * norm(n, it->b);
+    double wanted = tolerance * norm(n, it->b), previous = INFINITY;
     for (int cycle = 0; cycle < max_cycles; cycle++) {
-        double target = wanted + 4 * DBL_EPSILON * norm(n, x);
+        double rounding = DBL_EPSILON * norm(n, x), target = wanted + 4 * rounding;
         if (!isfinite(target)) {
             break;
         }
@@ -86,9 +90,11 @@ static repad_status cycle_until_solved(iteration *it, double *x, double toleranc
         for (size_t i = 0; i < n; i++) {
             it->residual[i] = it->b[i] - it->residual[i];
         }
-        if (norm(n, it->residual) <= target) {
+        double size = norm(n, it->residual);
+        if (size <= target || (size <= STALLED * rounding && size > previous / 2)) {
             return REPAD_OK;
         }
+        previous = size;
         if (!it->pairs && !(it->pairs = NEW(double, 2 * (CYCLE_LENGTH + N_KEPT) * n))) {
             return REPAD_NO_MEMORY;
         }

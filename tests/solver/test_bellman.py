@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_array
 
 from repad._solver.bellman import Bellman
 from tests.solver import designs
@@ -110,3 +111,14 @@ def test_refuses_arrays_that_break_its_contract():
         with pytest.raises(ValueError, match=message):
             call()
     assert bellman.continuation(p, np.zeros((1, 5, 0))).shape == (1, 5, 2, 0)
+
+
+def test_the_long_run_of_a_chain_whose_rows_are_long_enough_to_round():
+    n, width, rng = 3000, 400, np.random.default_rng(0)
+    ends = (n * rng.random(n * width) ** 3).astype(int)
+    chain = csr_array((np.full(n * width, 1 / width), (np.arange(n).repeat(width), ends)), (n, n))
+    expected, ones = np.full(n, 1 / n), np.ones((1, n, 1))
+    for _ in range(30):
+        expected = expected @ chain
+    visits = Bellman([chain], n, 1 - 1e-9, None).adjoint(ones, ones)[0]
+    assert_allclose(visits / visits.sum(), expected, rtol=1e-6)
