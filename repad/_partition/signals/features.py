@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from repad._data.coded import Coded, joint_codes
 from repad._data.covariates import Levels
 from repad._partition.counts import Codes, Floats, sums
-from repad._partition.growth.many_levels import MANY_LEVELS
+from repad._partition.growth.many_levels import many_levelled
 from repad._partition.kernels import _bin
 
 TREND, BEND, MISSING, LEVEL = "trend", "bend", "missing", "level"
@@ -53,17 +53,16 @@ class Features:
     def __init__(self, coded: Coded) -> None:
         self.cluster = joint_codes(coded.group)
         self.names: list[Feature] = []
-        self.many: dict[Hashable, Codes] = {}
+        self.many = many_levelled(coded, coded.q)
         """The variables with too many levels for a feature each."""
         tables: list[tuple[NDArray[Any], Floats]] = []
         codes: NDArray[Any]
         for name, column in coded.q.items():
+            if name in self.many:
+                continue
             if isinstance(column, Levels):
                 codes = column.codes[coded.source] + 1
-                counts = np.bincount(codes)
-                if len(seen := np.flatnonzero(counts)) > MANY_LEVELS:
-                    self.many[name] = codes
-                    continue
+                seen = np.flatnonzero(counts := np.bincount(codes))
                 levels, seen = [None, *column.levels], seen[1:] if len(seen) <= 2 else seen
                 self.names += [Feature(name, LEVEL, levels[code]) for code in seen]
                 tables.append((codes, np.eye(len(counts))[seen] - counts[seen, None] / len(codes)))
