@@ -12,6 +12,7 @@ from repad._errors import (
     RepadWarning,
 )
 from repad._fit import Model
+from repad._game import Game
 from repad._laws.frequencies import Frequencies
 from repad._laws.increments import Increments
 from repad._laws.stated import Exogenous, Rule
@@ -38,6 +39,7 @@ __all__ = [
     "CrossFit",
     "Exogenous",
     "Frequencies",
+    "Game",
     "IdentificationWarning",
     "Increments",
     "Model",

@@ -1,24 +1,20 @@
 """The Model: the way in to the second stage."""
 
-import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from repad._checks import suggest
 from repad._data.panel import Panel, check_panel
-from repad._estimators.estimate import estimate
+from repad._estimators.fitting import check_request
 from repad._estimators.likelihood import Likelihood
-from repad._estimators.options import Options
+from repad._estimators.options import N_STARTS, Options
 from repad._estimators.problem import Problem
 from repad._likelihood.newton import MAX_ITERATIONS
 from repad._model.specification import Specification
-from repad._partition.base import PartitionEstimator
 from repad._results.auto.search import fit_auto
-from repad._results.crossfit import CrossFit, cross_fit
-from repad._results.experiment import Inputs
+from repad._results.crossfit import CrossFit
+from repad._results.fits import fit, fit_folds, is_auto
 from repad._results.result import Result
-from repad._sample.labels import label_panel, resolve_estimator
+from repad._sample.labels import label_panel
 
 
 class Model(Specification):
@@ -48,6 +44,11 @@ class Model(Specification):
     available
         ``{action: condition}``, with a condition such as ``"mileage > 0"`` or a function of the
         table of states. An action that is not listed is always available.
+    types
+        The number of hidden, permanent types of agent. Terms may use the categorical ``type``.
+    shares_by
+        The variables of an agent's first state on which the shares of the types depend. The default
+        is all of them, and ``[]`` is none.
     """
 
     __module__ = "repad"
@@ -63,6 +64,9 @@ class Model(Specification):
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         max_iterations: int = MAX_ITERATIONS,
+        estimate_discount: bool = False,
+        n_starts: int = N_STARTS,
+        random_state: int = 0,
     ) -> Result:
         """Estimate the parameters of utility.
 
@@ -86,21 +90,22 @@ class Model(Specification):
             A bound is ``(lower, upper)``, with None for an open end.
         max_iterations
             The most Newton steps of the search, and the most rounds of NPL.
+        estimate_discount
+            Estimate the discount too, as the parameter ``discount``. The model's is the start.
+        n_starts, random_state
+            With hidden types, how many starts are tried, and their seed.
+
+        Returns
+        -------
+        Result
         """
-        options = Options(method, cov, start, fixed, bounds, max_iterations)
-        if _is_auto(partition):
-            found, labelling, notes = fit_auto(self, check_panel(panel), options)
-        else:
-            labelling, notes = (
-                label_panel(partition, check_panel(panel), self.horizon is not None),
-                [],
-            )
-            found = estimate(
-                Problem.of(self, panel, labelling.labels, labelling.n_partitions), options
-            )
-        for problem in (*notes, *found.problems()):
-            warnings.warn(problem, stacklevel=2)
-        return Result(found, self, Inputs(panel, labelling, options))
+        more = estimate_discount, n_starts, random_state
+        return fit(
+            self,
+            panel,
+            partition,
+            Options(method, cov, start, fixed, bounds, max_iterations, *more),
+        )
 
     def cross_fit(
         self,
@@ -116,34 +121,14 @@ class Model(Specification):
 
         `partition` is ``"auto"`` or an estimator. The other `options` are those of `fit`.
         """
-        estimator = resolve_estimator(partition, self.horizon is not None)
-        if not isinstance(estimator, PartitionEstimator):
-            raise TypeError(
-                'cross_fit learns a partition for each fold, so partition must be "auto" or an '
-                f"estimator such as repad.RePaD(), not {type(partition).__name__}."
-            )
-        known = [field.name for field in dataclasses.fields(Options)]
-        for name in options.keys() - known:
-            raise TypeError(f"cross_fit has no option {name!r}. {suggest(name, known)}")
-        settings = Options(**options)
-        if _is_auto(partition):  # the whole panel says how far each fold's partition is refined
-            whole = fit_auto(self, check_panel(panel), Options())[1].estimator
-            estimator.refine_to = whole.refine_to if whole else None
-        pooled = cross_fit(
-            self, check_panel(panel), estimator, settings, n_folds, random_state, n_jobs
-        )
-        for result in pooled.results:
-            for problem in result._estimate.problems():
-                warnings.warn(problem, stacklevel=2)
-        return pooled
+        return fit_folds(self, panel, partition, n_folds, random_state, n_jobs, options)
 
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
         """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
-        if _is_auto(partition):
-            partition = fit_auto(self, check_panel(panel), Options())[1].partition
-        labelling = label_panel(partition, check_panel(panel), self.horizon is not None)
+        if (self.types or 1) > 1:
+            raise ValueError("likelihood() is for models without hidden types. Use fit, or score.")
+        check_request(self, check_panel(panel), Options())
+        if is_auto(partition):
+            partition = fit_auto(self, panel, Options())[1].partition
+        labelling = label_panel(partition, panel, self.horizon is not None)
         return Likelihood(Problem.of(self, panel, labelling.labels, labelling.n_partitions))
-
-
-def _is_auto(partition: Any) -> bool:
-    return isinstance(partition, str) and partition == "auto"

@@ -7,7 +7,7 @@ import repad
 
 PACKAGE = Path(repad.__file__).parent
 LAYERS = ["_data", "_partition", "_solver", "_sample", "_utility", "_laws", "_likelihood"]
-LAYERS += ["_model", "_estimators", "_report", "_results", "_fit"]
+LAYERS += ["_model", "_estimators", "_report", "_results", "_fit", "_game"]
 LAYERS += ["datasets", "plots", "_cli", "__main__"]
 
 

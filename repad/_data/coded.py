@@ -61,9 +61,23 @@ class Coded:
     """The period by the time column, where `period`, `phase` and `clock` go by age."""
     time_step: int | str | None = None
     """That of the time column, if it is not to be read from the clock."""
+    players: tuple[Hashable, ...] = ()
+    """The choice columns of a game, whose `actions` are tuples."""
+    agent_ids: pd.Index | None = None
+    """What the caller calls each number in `agent`. None in a resample, and in format version 1."""
 
     def __len__(self) -> int:
         return len(self.agent)
+
+    def decisions(self) -> dict[Hashable, tuple[NDArray[np.int32], list[Any]]]:
+        """Each player's choice in each row, and its actions. Outside games the player is None."""
+        if not self.players:
+            return {None: (self.choice, list(self.actions))}
+        found = {}
+        for player, own in zip(self.players, zip(*self.actions, strict=True), strict=True):
+            actions = list(dict.fromkeys(own))
+            found[player] = np.array([*map(actions.index, own)], np.int32)[self.choice], actions
+        return found
 
     def has_cohorts(self) -> bool:
         """Whether integer times put agents out of step with one another, each keeping its phase."""
@@ -109,7 +123,7 @@ class Coded:
         position = np.arange(lengths.sum())
         rows = position + np.repeat(shift, lengths)
         agent = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
-        return self._take(rows, agent=agent, position=position), rows
+        return self._take(rows, agent=agent, position=position, agent_ids=None), rows
 
     def _take(self, rows: NDArray[np.intp], **given: Any) -> "Coded":
         taken = {name: getattr(self, name)[rows] for name in _PER_ROW if name not in given}

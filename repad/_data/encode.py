@@ -39,7 +39,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
             raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
     optional = [roles.market, roles.age, roles.weights]
     keys = [roles.agent, roles.time, *(name for name in optional if name is not None)]
-    states = [roles.choice, *roles.rivals, *roles.x]
+    states = [*roles.choices, *roles.rivals, *roles.x]
     columns = {name: table.column(roles.origin(name)[0]) for name in keys + states}
     if not 0 < table.n_rows <= MAX_ROWS:
         problem = f"more than {MAX_ROWS:,} rows" if table.n_rows else "no rows: it is empty"
@@ -48,7 +48,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
         _reject_missing(columns[name], "Fill it in, or remove those rows.")
     q = {name: read_covariate(table.column(roles.origin(name)[0])) for name in roles.q}
 
-    agent, _ = factorize(columns[roles.agent])
+    agent, agent_ids = factorize(columns[roles.agent])
     instants, times = read_times(columns[roles.time])
     order = _sort(agent, instants)
     agent, instants = agent.take(order), instants.take(order)
@@ -95,18 +95,19 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
+    choice, actions = _join_choices([coded[name] for name in roles.choices], bool(roles.players))
     rows = Coded(
         agent=agent,
         group=group,
         period=period,
         phase=phase,
-        choice=coded[roles.choice][0],
+        choice=choice,
         rivals=rivals,
         x=x,
         linked=np.append(linked, False),
         position=order,
         source=order,
-        actions=tuple(coded[roles.choice][1].tolist()),
+        actions=actions,
         rival_actions=tuple(tuple(coded[name][1].tolist()) for name in roles.rivals),
         x_table=x_table,
         q=q,
@@ -117,8 +118,22 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
         weight=weight,
         date=date,
         time_step=time_step,
+        players=roles.players,
+        agent_ids=agent_ids,
     )
     return (rows if complete.all() else rows.subset(complete).compact()), dropped
+
+
+def _join_choices(
+    columns: list[Column], is_game: bool
+) -> tuple[NDArray[np.int32], tuple[Any, ...]]:
+    """In a game an action is a tuple. One with a missing part goes when its rows are dropped."""
+    if not is_game:
+        return columns[0][0], tuple(columns[0][1].tolist())
+    choice = joint_codes(*(codes + 1 for codes, _ in columns))
+    examples = representatives(choice)
+    parts = [[[*levels.tolist(), None][j] for j in codes[examples]] for codes, levels in columns]
+    return choice, tuple(zip(*parts, strict=True))
 
 
 def _complete_rows(

@@ -1,7 +1,7 @@
 """The Panel: a table whose columns have roles."""
 
 import html
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +29,8 @@ class Panel:
         A pandas, polars or pyarrow table, or a dict of arrays, with rows in any order. It is never
         changed. Numeric q columns are not copied, so do not write into them while in use.
     agent, time, choice
-        Column names. Time is an integer, a date, a period or a calendar code such as 200112.
+        Column names. Time is an integer, a date, a period or a calendar code such as 200112. For
+        a `Game` the agent is the market, and `choice` lists a column for each player.
     x
         The state variables that the model has a theory for: discrete, or else named in `bins`.
     q
@@ -40,7 +41,7 @@ class Panel:
     missing
         ``"drop"`` leaves out rows with a missing choice or x. Each leaves a gap.
     rivals
-        In a game, the columns that hold the rivals' choices in the same period.
+        To fit one player of a game with a `Model`, the columns of the rivals' choices.
     market
         The column by which folds, bootstrap draws and clustered errors go, instead of the agent.
     lags
@@ -62,7 +63,7 @@ class Panel:
         data: Any,
         agent: str | int,
         time: str | int,
-        choice: str | int,
+        choice: str | int | Sequence[str | int],
         x: Names = None,
         q: Names = None,
         *,
@@ -78,7 +79,8 @@ class Panel:
         check_option("missing", missing, ("raise", "drop"))
         several = _names(x), _names(q), _names(rivals)
         derived = check_mapping("lags", lags), check_mapping("bins", bins)
-        self._roles = Roles(agent, time, choice, *several, market, *derived, age, weights)
+        chosen: Any = _names(choice) if isinstance(choice, list | tuple | pd.Index) else choice
+        self._roles = Roles(agent, time, chosen, *several, market, *derived, age, weights)
         table = Table(data)
         self._coded, self._dropped = encode(table, self._roles, time_step, missing == "drop")
         self._source_index = table.index
@@ -151,7 +153,7 @@ class Panel:
 
     @property
     def actions(self) -> list[Any]:
-        """The distinct choices, sorted."""
+        """The distinct choices, sorted. In a game each is a tuple of all players' choices."""
         return list(self._coded.actions)
 
     @property

@@ -12,6 +12,7 @@ class Roles:
     agent: Hashable
     time: Hashable
     choice: Hashable
+    """A tuple of columns in a game, one for each player."""
     x: tuple[Hashable, ...]
     q: tuple[Hashable, ...]
     rivals: tuple[Hashable, ...]
@@ -24,7 +25,13 @@ class Roles:
     weights: Hashable | None = None
 
     def __post_init__(self) -> None:
-        single = [("agent", self.agent), ("time", self.time), ("choice", self.choice)]
+        single = [("agent", self.agent), ("time", self.time)]
+        single += [("choice", name) for name in self.choices]
+        if not self.choices or (self.players and self.rivals):
+            raise ValueError(
+                "choice must be one column, or for a Game a list with one for each player. A list "
+                "has the rivals' choices already, so leave out rivals."
+            )
         if self.market is not None and self.market != self.agent:
             single.append(("market", self.market))
         several = [(role, name) for role in ("x", "q", "rivals") for name in getattr(self, role)]
@@ -52,6 +59,14 @@ class Roles:
             if name not in (*self.x, *self.q, *self.lags.values()):
                 raise ValueError(f"The lag {name!r} is in neither x nor q. List it in one of them.")
             self.origin(name)
+
+    @property
+    def players(self) -> tuple[Hashable, ...]:
+        return self.choice if isinstance(self.choice, tuple) else ()
+
+    @property
+    def choices(self) -> tuple[Hashable, ...]:
+        return self.choice if isinstance(self.choice, tuple) else (self.choice,)
 
     @property
     def horizon_column(self) -> Hashable:

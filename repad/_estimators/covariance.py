@@ -1,9 +1,10 @@
 """The covariance of the estimates."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._likelihood.objectives import Counts, Slope
 from repad._sample.states import Floats, Indices
 
 COVARIANCES = ("hessian", "bhhh", "cluster")
@@ -27,13 +28,12 @@ def is_saddle(curvature: Floats, sizes: Floats) -> bool:
 
 def clustered(
     inverse: Floats,
-    counts: Counts,
-    slope: Slope,
-    cells: Indices,
+    scores: Floats,
+    places: Indices,
     group: NDArray[np.int32],
     weight: Floats | None,
 ) -> Floats:
-    """The sandwich covariance, from each row's flat (T, S, A) cell, its cluster and its weight."""
+    """The sandwich covariance, from each row's place in `scores` (..., K), cluster and weight."""
     from scipy.sparse import csr_array
 
     n_groups = np.count_nonzero(np.bincount(group))
@@ -41,12 +41,9 @@ def clustered(
         raise ValueError(
             'cov="cluster" needs at least two agents or markets. Use "hessian", without weights.'
         )
-    n_actions = counts.shape[-1]
-    place, action = np.divmod(cells, n_actions)
-    column = np.searchsorted(counts.seen, place) * n_actions + action
-    shape = (group.max() + 1, counts.rows.size)
+    shape = (group.max() + 1, math.prod(scores.shape[:-1]))
     rows = csr_array(
-        (np.ones(len(group)) if weight is None else weight, (group, column)), shape=shape
+        (np.ones(len(group)) if weight is None else weight, (group, places)), shape=shape
     )
-    influence = rows @ slope.scores.reshape(shape[1], len(inverse)) @ inverse
+    influence = rows @ scores.reshape(shape[1], len(inverse)) @ inverse
     return influence.T @ influence * (n_groups / (n_groups - 1))

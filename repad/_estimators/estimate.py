@@ -1,35 +1,37 @@
-"""Estimation, in silence: whatever deserves a warning is recorded on the Estimate."""
+"""A fitted model as plain data. Whatever deserves a warning is recorded on it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from repad._checks import shortlist
 from repad._errors import ConvergenceWarning, IdentificationWarning, RepadWarning
-from repad._estimators.covariance import clustered, invert, is_saddle
-from repad._estimators.edges import beyond_the_data
-from repad._estimators.identification import always_taken, identify
-from repad._estimators.options import Options
-from repad._estimators.problem import Precedent, Problem
-from repad._estimators.search import Search
+from repad._estimators.problem import Precedent
+from repad._estimators.types.mixture import Mixture
 from repad._laws.law import Law
-from repad._likelihood.objectives import Point, gram
+from repad._model.specification import Specification
 from repad._pickles import State, as_state
 from repad._sample.counts import Sample
 from repad._sample.states import Floats, Indices, StateSpace
 from repad._utility import parameters as identities
-from repad._utility.parameters import Parameter
+from repad._utility.parameters import DISCOUNT, Parameter
 from repad._utility.table import Memory
 
 ESTIMATED, FIXED, AT_BOUND, NOT_IDENTIFIED = "estimated", "fixed", "at bound", "not identified"
 NOT_CONVERGED = "not converged"
+_VAGUE_DISCOUNT = 0.25
+"""The error at which a 95% interval is as wide as the range of all discounts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fitted model as plain data, whose size does not grow with the panel."""
+    """Its parameters are those of utility, then any discount, then any shares of types.
+
+    `value` and `log_probabilities` have a further leading axis for hidden types. In a game their
+    first axis is the player, and `actions` are the combinations of all players' choices.
+    """
 
     parameters: list[Parameter]
     memory: Memory | None
@@ -57,6 +59,13 @@ class Estimate:
     log_probabilities: Floats
     contradictions: Sequence[str] = ()
     """Where the panel's moves disagree with the transitions that the user stated."""
+    rank: int | None = None
+    """How many parameters the data determine. None in format version 1."""
+    discount: float | None = None
+    """Where its search ended, if it was estimated."""
+    mixture: Mixture | None = None
+    players: dict[Hashable, list[Any]] | None = None
+    """The actions of each, in a game."""
 
     @property
     def names(self) -> list[str]:
@@ -72,6 +81,10 @@ class Estimate:
         known = [status not in (NOT_IDENTIFIED, NOT_CONVERGED) for status in self.status]
         return np.where(known, self.iterate, np.nan)
 
+    @property
+    def n_free(self) -> int:
+        return len(self.status) - len(self.named(FIXED)) if self.rank is None else self.rank
+
     def named(self, status: str) -> list[str]:
         return [name for name, own in zip(self.names, self.status, strict=True) if own == status]
 
@@ -84,7 +97,12 @@ class Estimate:
                 "max_iterations, or try other starting values; last_iterate shows where it ended."
             )
             found.append(ConvergenceWarning(message))
-        if names := self.named(NOT_IDENTIFIED):
+        names, explained = self.named(NOT_IDENTIFIED), self._of_discount()
+        if self.mixture is not None and self.converged:
+            found += self.mixture.problems()
+            explained += self.mixture.explanations(names)
+        found += map(IdentificationWarning, explained)
+        if names and not any(text.startswith("Not identified") for text in explained):
             message = (
                 f"Not identified, and reported as NaN: {shortlist(names, len(names))}. Either the "
                 "terms are collinear, or an action is never or always taken where they apply. "
@@ -101,6 +119,61 @@ class Estimate:
             found.append(IdentificationWarning(message))
         return found
 
+    def _of_discount(self) -> list[str]:
+        if self.discount is None:
+            return []
+        k = self.names.index(DISCOUNT.name)
+        status, error = self.status[k], np.sqrt(self.covariance[k, k])
+        advice = (
+            "The discount shows only where a state changes the future of an action and not its "
+            "payoff today. Add such a variable to x, use fewer terms, or fix the discount."
+        )
+        if status == NOT_IDENTIFIED:
+            names = self.named(NOT_IDENTIFIED)
+            return [
+                f"Not identified, and reported as NaN: {shortlist(names, len(names))}. {advice}"
+            ]
+        if status == AT_BOUND:
+            return [
+                f"The discount ran to its bound of {self.iterate[k]:g}, so it has no error, and "
+                "the other errors take it as known. To see how firmly the data put it there, fit "
+                "another discount and compare the two with lr_test."
+            ]
+        if error > _VAGUE_DISCOUNT:
+            return [f"The data say little about the discount: its error is {error:.2g}. {advice}"]
+        return []
+
+    def of_utility(self) -> "Estimate":
+        """Without the discount and the shares among its parameters."""
+        n_shares = 0 if self.mixture is None else len(self.mixture.odds)
+        n = len(self.parameters) - (self.discount is not None) - n_shares
+        if n == len(self.parameters):
+            return self
+        names = "parameters", "iterate", "status", "infinite"
+        own = {name: getattr(self, name)[:n] for name in names}
+        return replace(self, **own, covariance=self.covariance[:n, :n])
+
+    def by_type(self) -> list["Estimate"]:
+        """Each type as a model of its own, on its part of the panel. Use it with `as_fitted`."""
+        whole, mixture = self.of_utility(), self.mixture
+        if mixture is None or self.memory is None:
+            return [whole]
+        return [
+            replace(
+                whole,
+                memory=replace(self.memory, type=j),
+                sample=mixture.sample_of(j, self.sample, self.space, self.law.is_closed),
+                value=self.value[j],
+                log_probabilities=self.log_probabilities[j],
+                mixture=None,
+            )
+            for j in range(len(self.value))
+        ]
+
+    def as_fitted(self, model: Specification) -> Specification:
+        """With the estimated discount."""
+        return model if self.discount is None else replace(model, discount=self.discount)
+
     def precedent(self, labels: Indices | None) -> Precedent:
         """For a fit on other rows, whose partition k stands in for `labels[k]` of this one."""
         assert self.memory is not None
@@ -114,6 +187,7 @@ class Estimate:
             "space": as_state(self.space),
             "sample": self.sample.to_state(),
             "law": self.law.to_state(),
+            "mixture": self.mixture and self.mixture.to_state(),
         }
 
     @classmethod
@@ -125,84 +199,6 @@ class Estimate:
             "space": space,
             "sample": Sample.from_state(state["sample"]),
             "law": Law.from_state(state["law"], space.n_states),
+            "mixture": state.get("mixture") and Mixture.from_state(state["mixture"]),
         }
         return cls(**state | rebuilt)
-
-
-def estimate(
-    problem: Problem, options: Options, start: Floats | None = None, is_draw: bool = False
-) -> Estimate:
-    """Maximise the likelihood. Where `start` is not NaN, it overrides the options' own.
-
-    The laws of a draw are not checked against its data again.
-    """
-    utility, counts = problem.utility, problem.counts
-    params, lower, upper = options.limits(utility.parameters, utility.start)
-    if start is not None:
-        params = np.where(np.isfinite(start), start, params)
-    search = Search(problem, lower, upper, options.max_iterations)
-    objective, found = search.run(options.method, params)
-    point, slope, failure, basis = found.point, found.slope, found.failure, search.basis
-    solved = point if point.policy else search.full.evaluate(point.params)
-
-    (lower, upper), infinite = search.bounds, np.sign(np.nan_to_num(search.limits))
-    free = (lower < point.params) & (point.params < upper)
-    status = np.where(lower == upper, FIXED, np.where(free, ESTIMATED, AT_BOUND)).astype(object)
-    status[infinite != 0] = NOT_IDENTIFIED
-    covariance = None
-    if failure is None:
-        sizes = objective.sizes(point.params)
-        rotation = None if basis is None else (basis, utility)
-        unidentified, signs, directions = identify(counts, point, slope, sizes, free, rotation)
-        for more in (signs, free * always_taken(counts, utility)):
-            infinite = np.where(infinite == 0, more, infinite)
-        status[unidentified | (infinite != 0)] = NOT_IDENTIFIED
-        curvature = objective.curvature(point, slope)
-        covariance = invert(curvature, directions)
-        # Non-linear utility can look flat at a saddle, as a * b does at zero.
-        flat = unidentified.any() and not utility.is_linear
-        if covariance is None or (flat and is_saddle(curvature[free][:, free], sizes[free])):
-            failure = "it stopped at a point that is not a maximum"
-        elif options.cov == "cluster" or problem.sample.unweighted:
-            assert problem.clusters is not None
-            covariance = clustered(covariance, counts, slope, *problem.clusters)
-        elif options.cov == "bhhh":
-            covariance = invert(gram(slope.scores, counts.rows), directions)
-    if failure is not None:
-        status[status != FIXED] = NOT_CONVERGED
-    if covariance is not None and basis is not None:
-        covariance = basis @ covariance @ basis.T
-    known = np.outer(status == ESTIMATED, status == ESTIMATED)
-    assert solved.policy is not None
-    return Estimate(
-        parameters=utility.parameters,
-        memory=utility.memory,
-        iterate=point.params if basis is None else basis @ point.params,
-        status=status.tolist(),
-        infinite=infinite,
-        covariance=np.where(known, np.nan if covariance is None else covariance, np.nan),
-        log_likelihood=solved.value,
-        failure=failure,
-        iterations=found.iterations,
-        evaluations=found.evaluations,
-        newton_steps=search.full.newton_steps,
-        space=problem.space,
-        actions=problem.model.actions,
-        sample=problem.sample,
-        law=problem.law,
-        borrowed_share=problem.borrowed_share(),
-        unseen_actions=problem.unseen_actions,
-        value=problem.on_grid(solved.policy.value),
-        log_probabilities=problem.on_grid(solved.policy.log_probabilities),
-        contradictions=() if is_draw else _doubts(problem, solved, ESTIMATED in status),
-    )
-
-
-def _doubts(problem: Problem, solved: Point, has_estimates: bool) -> list[str]:
-    found, network, model = problem.contradictions(), problem.law.network, problem.model
-    if has_estimates and not found and network and model._looks_ahead() and solved.policy:
-        chances, capped = solved.policy.probabilities, list(model.grid or {})
-        found += beyond_the_data(
-            network, problem.space, problem.sample, problem.bellman, chances, capped
-        )
-    return found

@@ -97,7 +97,7 @@ def _directions(
     slope: Slope, possible: Mask, sizes: Floats, free: Mask
 ) -> tuple[Floats, Floats, Floats]:
     """Orthonormal flat directions in units of `scale`, a basis of the others, and that scale."""
-    contrasts = centred(slope.scores, possible / possible.sum(axis=1, keepdims=True))
+    contrasts = centred(slope.scores, possible / possible.sum(axis=1, keepdims=True).clip(1))
     spread = gram(contrasts, possible.astype(np.float64))
     scale = np.sqrt(spread.diagonal())
     varies = free & (scale > 1e-7 * sizes)

@@ -13,8 +13,8 @@ from repad._likelihood.newton import MAX_ITERATIONS
 from repad._sample.states import Floats
 from repad._utility.parameters import Parameter, general_first, select
 
-METHODS = ("nfxp", "ccp", "npl")
 BY_NAME = ("start", "fixed", "bounds")
+N_STARTS = 8
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,14 @@ class Options:
     fixed: Mapping[str, float] | None = None
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None
     max_iterations: int = MAX_ITERATIONS
+    estimate_discount: bool = False
+    n_starts: int = N_STARTS
+    random_state: int = 0
 
     def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
+        check_option("estimate_discount", self.estimate_discount, (False, True))
+        check_integer("n_starts", self.n_starts, 1)
+        check_integer("random_state", self.random_state, 0)
         check_option("cov", self.cov, COVARIANCES)
         check_integer("max_iterations", self.max_iterations, 1)
         for name in BY_NAME:

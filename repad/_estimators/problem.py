@@ -14,16 +14,32 @@ from repad._laws.law import Law
 from repad._laws.network import LARGE, Laws
 from repad._laws.reachable import observed
 from repad._laws.stated import Exogenous, by_variable
+from repad._likelihood.discount import DiscountLikelihood
 from repad._likelihood.objectives import Counts, FullLikelihood
-from repad._model.layout import choices_of, empty_network, lay_out, seeds_of_rows, stated_values
+from repad._model.layout import choices_of, empty_network, grids_of, lay_out, seeds_of_rows
 from repad._model.program import Program
 from repad._model.specification import Specification
 from repad._partition.counts import has_few_phases
 from repad._sample.changes import Changes
 from repad._sample.counts import Sample, tabulate
 from repad._sample.rows import Rows
-from repad._sample.states import MAX_STATES, PARTITION, Floats, Indices, StateSpace, describe
+from repad._sample.states import (
+    MAX_STATES,
+    PARTITION,
+    Columns,
+    Floats,
+    Indices,
+    StateSpace,
+    describe,
+)
+from repad._utility.parameters import DISCOUNT, type_shares
 from repad._utility.table import Memory
+from repad._utility.utility import Utility
+
+NO_TRANSITIONS = (
+    "The panel has no transitions: no agent has two rows one step apart. Check its time_step and "
+    "any rows that it dropped, or give the Model its transitions."
+)
 
 
 class Precedent(NamedTuple):
@@ -42,7 +58,21 @@ class Clusters(NamedTuple):
     weight: Floats | None
 
 
+class Starters(NamedTuple):
+    """The first row of each agent."""
+
+    rows: Indices
+    columns: Columns
+
+    @classmethod
+    def of(cls, rows: Rows, space: StateSpace) -> "Starters":
+        first = np.flatnonzero(np.diff(rows.coded.agent, prepend=-1))
+        return cls(first, {name: column[first] for name, column in rows.columns(space).items()})
+
+
 class Problem:
+    """With hidden types, `counts` and the program have the states once for each."""
+
     def __init__(
         self,
         model: Specification,
@@ -50,17 +80,31 @@ class Problem:
         sample: Sample,
         memory: Memory | None,
         law: Law | None = None,
+        estimates_discount: bool = False,
     ) -> None:
         self.model, self.space, self.sample = model, space, sample
         self.clusters: Clusters | None = None
         self.unseen_actions: list[Any] = []
         self.contradictions: Callable[[], list[str]] = list
         """Finds where the panel's moves disagree with the transitions that the user stated."""
-        self.utility, self.law, self.bellman = Program.of(model, space, sample, memory, law)
+        program = Program.of(model, space, sample, memory, law)
+        self.utility, self.law, self.bellman, self._solver = program
+        self.n_types, self.estimates_discount = model.types or 1, estimates_discount
+        self.starters: Starters | None = None
+        shares = type_shares(self.n_types) if self.n_types > 1 else []
+        for one in [DISCOUNT] * estimates_discount + shares:
+            if one.family in {own.family for own in self.utility.parameters}:
+                raise ValueError(
+                    f"The name {one.family!r} is needed for another estimate. Rename that "
+                    "parameter."
+                )
+        if estimates_discount:
+            self.utility = self.utility.with_parameter(DISCOUNT, model.discount)
+        self.parameters = self.utility.parameters + shares
         counts, exact = sample.counts, sample.exact
         if exact is not None:
             counts = np.vstack([0 * counts.reshape(-1, counts.shape[-1]), exact.counts])[None]
-        barred = (counts > 0) & ~self.utility.available
+        barred = (counts > 0) & ~self.utility.available[:, : counts.shape[1]]
         if barred.any():
             place, a = divmod(int(barred.argmax()), len(model.actions))
             place %= len(self.utility.columns[PARTITION])
@@ -69,7 +113,9 @@ class Problem:
                 f"{describe(self.utility.columns, place)}, where it is not available. "
                 "Correct the data or the condition in available."
             )
-        self.counts = Counts(counts)
+        self.counts = self.untyped = Counts(counts)
+        if self.n_types > 1:
+            self.counts = Counts(np.tile(counts / self.n_types, (1, self.n_types, 1)))
 
     @classmethod
     def of(
@@ -79,13 +125,11 @@ class Problem:
         labels: Indices,
         n_partitions: int,
         precedent: Precedent | None = None,
+        estimates_discount: bool = False,
     ) -> "Problem":
-        """`labels` are in the panel's sorted order, and below `n_partitions`."""
         memory, phases = precedent or (Memory(), _phases(model, panel))
         roles, coded, laws = panel._roles, panel._coded, _laws(model, panel)
-        grid = dict(model.grid or {})
-        for name, values in stated_values(laws or {}).items():
-            grid |= {name: [*grid.get(name, ()), *values]} if name in roles.x else {}
+        grid = grids_of(model.grid, laws, roles.x)
         space = StateSpace.of(panel, n_partitions, model.horizon, grid, phases)
         rows = Rows.of(panel, labels, space, model.actions)
         lags = {
@@ -114,7 +158,9 @@ class Problem:
         sample, cells = tabulate(
             rows, space, len(model.actions), changes, law is None or law.is_closed
         )
-        problem = cls(model, space, sample, memory, law)
+        problem = cls(model, space, sample, memory, law, estimates_discount)
+        if problem.n_types > 1:
+            problem.starters = Starters.of(rows, space)
         problem.clusters, problem.unseen_actions = (
             Clusters(cells, coded.group, coded.weight),
             unseen,
@@ -136,11 +182,14 @@ class Problem:
         problem.contradictions = find_contradictions
         return problem
 
-    def likelihood(self) -> FullLikelihood:
-        return FullLikelihood(self.counts, self.utility, self.bellman)
+    def likelihood(self, utility: Utility | None = None) -> FullLikelihood:
+        """With the model's own utility, or the same in other coordinates."""
+        if self.estimates_discount:
+            return DiscountLikelihood(self.counts, utility or self.utility, self._solver)
+        return FullLikelihood(self.counts, utility or self.utility, self.bellman)
 
     def on_grid(self, values: NDArray[Any]) -> NDArray[Any]:
-        """An array of the program, without its exact rows."""
+        """One type's array of the program, without its exact rows."""
         shape, rest = self.sample.entries.shape, values.shape[2:]
         return (
             values
@@ -189,10 +238,7 @@ def _check_moves(
         by_action = any(law is None or isinstance(law, Frequencies) for law in own)
         counted = by_action or any(isinstance(law, Exogenous) and law.matrix is None for law in own)
     if counted and model._looks_ahead() and model._ongoing() and not followed.any():
-        raise ValueError(
-            "The panel has no transitions: no agent has two rows one step apart. Check its "
-            "time_step and any rows that it dropped, or give the Model its transitions."
-        )
+        raise ValueError(NO_TRANSITIONS)
     for a, action in enumerate(model.actions):
         if action in model.terminal:
             if followed[a]:

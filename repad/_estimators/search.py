@@ -8,8 +8,8 @@ from repad._errors import ConvergenceError
 from repad._estimators.basis import separating_basis
 from repad._estimators.identification import NEVER, never_taken
 from repad._estimators.problem import Problem
-from repad._likelihood.newton import Maximum, maximize
-from repad._likelihood.objectives import FullLikelihood, Logit, Objective, PseudoLikelihood
+from repad._likelihood.newton import TOLERANCE, Maximum, maximize
+from repad._likelihood.objectives import Logit, Objective, PseudoLikelihood
 from repad._likelihood.smoothing import smoothed_probabilities, without_ruled_out
 from repad._sample.states import Floats
 
@@ -21,7 +21,15 @@ class Search:
     `limits` has a value for it.
     """
 
-    def __init__(self, problem: Problem, lower: Floats, upper: Floats, max_iterations: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        lower: Floats,
+        upper: Floats,
+        max_iterations: int,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self._tolerance = tolerance
         self._problem, self._max_iterations = problem, max_iterations
         self._lower, self._upper, utility = lower, upper, problem.utility
         self.limits, self._available = never_taken(problem.counts, utility, lower, upper)
@@ -30,19 +38,23 @@ class Search:
             problem.counts, utility, usable, np.isinf(lower) & np.isinf(upper)
         )
         self._utility = utility if self.basis is None else utility.in_basis(self.basis, null)
-        self.full = FullLikelihood(problem.counts, self._utility, problem.bellman)
+        self.full = problem.likelihood(self._utility)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
         held = ~np.isnan(self.limits)
         return np.where(held, self.limits, self._lower), np.where(held, self.limits, self._upper)
 
+    def coordinates(self, params: Floats) -> Floats:
+        params = np.clip(params, *self.bounds)
+        if self.basis is None:
+            return params
+        is_pivot = np.count_nonzero(self.basis, axis=1) > 1
+        return np.where(is_pivot, np.linalg.solve(self.basis, params), params)
+
     def run(self, method: str, start: Floats) -> tuple[Objective, Maximum]:
         """The maximum from the parameters `start`, and the likelihood whose errors it has."""
-        start = np.clip(start, *self.bounds)
-        if self.basis is not None:
-            is_pivot = np.count_nonzero(self.basis, axis=1) > 1
-            start = np.where(is_pivot, np.linalg.solve(self.basis, start), start)
+        start = self.coordinates(start)
         if method == "nfxp":
             return self.full, self._nested(start)
         pseudo, found = self._two_step(start, iterate=method == "npl")
@@ -59,7 +71,7 @@ class Search:
             # Fit the linear parameters first, so that their zeros do not spoil the others' start.
             lower, upper = (np.where(nonlinear, start, bound) for bound in self.bounds)
             start = maximize(objective, start, (lower, upper)).point.params
-        found = maximize(objective, start, self.bounds, self._max_iterations)
+        found = maximize(objective, start, self.bounds, self._max_iterations, self._tolerance)
         if not nonlinear.any():
             return found
         # Where a parameter has no effect, as neither of a * b has at zero, no slope leads on.

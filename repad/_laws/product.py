@@ -14,7 +14,6 @@ from repad._laws.conditionals import (
     NEXT,
     NOW,
     TIME,
-    Codes,
     Conditional,
     Parent,
     axis_sizes,
@@ -43,18 +42,27 @@ def multiplied_out(
 ) -> Matrices:
     """A parent's table comes before its child's."""
     n, matrices = space.n_states, Matrices([None] * n_actions)
-    arrival = {(NEXT, name): len(grid) for name, grid in space.grids.items()}
     for a in ongoing:
-        codes: Codes = {(NOW, name): code for name, code in space.codes().items()}
-        codes[ACTION], origin, chance = np.full(n, a), np.arange(n), np.ones(n)
-        for table in tables:
-            row, end, share = table.lookup(codes, len(origin))
-            if len(row) != len(origin) or not table.is_certain:
-                codes = {parent: code[row] for parent, code in codes.items()}
-                origin, chance = origin[row], chance[row] * share
-            codes |= table.decode(end)
-        matrices[a] = Entries(origin, number(arrival, codes, len(origin)), chance).matrix(n)
+        matrices[a] = moves_under(tables, space, a).matrix(n)
     return matrices
+
+
+def moves_under(tables: Sequence[Conditional], space: StateSpace, action: int) -> Entries:
+    """A variable that has no table arrives at its first value."""
+    n, sizes = space.n_states, dict(zip(space.grids, space.shape, strict=True))
+    stride = {name: math.prod(space.shape[j + 1 :]) for j, name in enumerate(sizes)}
+    origin, destination, chance = np.arange(n), np.zeros(n, dtype=np.intp), np.ones(n)
+    for table in tables:
+        codes = {
+            (kind, x): (origin if kind == NOW else destination) // stride[x] % sizes[x]
+            for kind, x in table.parents.keys() - {ACTION}
+        }
+        row, end, share = table.lookup(codes | {ACTION: action}, len(origin))
+        if len(row) != len(origin) or not table.is_certain:
+            origin, destination, chance = origin[row], destination[row], chance[row] * share
+        for (_, name), code in table.decode(end).items():
+            destination += stride[name] * code.astype(np.intp)
+    return Entries(origin, destination, chance)
 
 
 def factored(

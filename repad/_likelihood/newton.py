@@ -33,6 +33,7 @@ def maximize(
     start: Floats,
     bounds: tuple[Floats, Floats] | None = None,
     max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
 ) -> Maximum:
     """Climb from `start`, which lies within `bounds`. Equal bounds fix a parameter."""
     lower, upper = bounds or (np.full(len(start), -np.inf), np.full(len(start), np.inf))
@@ -48,7 +49,7 @@ def maximize(
         step, _ = _direction(slope.information, slope.gradient, free, at_lower, at_upper)
         previous, decrement = decrement, float(step @ slope.gradient)
         # On a large panel, rounding error can hold the decrement a little above the tolerance.
-        if decrement < TOLERANCE or 0.9 * previous < decrement < 1e4 * TOLERANCE:
+        if decrement < tolerance or 0.9 * previous < decrement < 1e4 * TOLERANCE:
             break
         if iterations == max_iterations:
             failure = f"it reached max_iterations={max_iterations}"
@@ -108,7 +109,7 @@ def _search(
     """A point along `step` with a higher likelihood, and the evaluations that it took."""
     # The quadratic model of a logit says little once a log-probability has changed severalfold.
     change = np.abs(slope.scores @ step) / (5 - 2 * point.log_probabilities)
-    step = step / max(1.0, change.max())
+    step = step / max(1.0, change.max(initial=0))
     limit = np.where(step > 0, upper, lower)
     room = np.divide(limit - point.params, step, out=np.full(len(step), np.inf), where=step != 0)
     length, rise = min(1.0, room.min()), step @ slope.gradient

@@ -4,6 +4,7 @@ With choice values v and probabilities p, the score of an action is dv less its 
 likelihoods differ in how v depends on the parameters. Arrays cover only the M states with data.
 """
 
+import copy
 import math
 from typing import Any, NamedTuple, Protocol
 
@@ -26,10 +27,23 @@ class Counts:
         self.shape = counts.shape
         flat = counts.reshape(-1, counts.shape[-1])
         self.seen = np.flatnonzero(flat.any(axis=1))
-        self.rows = flat[self.seen]
-        self.totals = self.rows.sum(axis=1, keepdims=True)
-        self._taken = np.flatnonzero(self.rows)
-        self._weights = self.rows.take(self._taken)
+        self._hold(flat[self.seen])
+
+    def _hold(self, rows: Floats) -> None:
+        self.rows, self.totals = rows, rows.sum(axis=1, keepdims=True)
+        self._taken = np.flatnonzero(rows)
+        self._weights = rows.take(self._taken)
+
+    def with_rows(self, rows: Floats) -> "Counts":
+        """Other counts (M, A) in the same states."""
+        other = copy.copy(self)
+        other._hold(rows)
+        return other
+
+    def places(self, cells: Indices) -> Indices:
+        """From flat positions in (T, S, A) to those in (M, A)."""
+        place, action = np.divmod(cells, self.shape[-1])
+        return self.seen.searchsorted(place) * self.shape[-1] + action
 
     def take(self, values: NDArray[Any]) -> NDArray[Any]:
         """From (T, S, ...) to (M, ...)."""
@@ -52,6 +66,8 @@ class Point(NamedTuple):
     value: float
     log_probabilities: Floats
     policy: Policy | None = None
+    detail: Any = None
+    """What else the likelihood that made it needs again."""
 
 
 class Slope(NamedTuple):
@@ -66,6 +82,7 @@ class Slope(NamedTuple):
     """(M, A): rows less expected rows."""
     values: Floats
     """The derivatives of the choice values, as the likelihood's own Hessian needs them."""
+    detail: Any = None
 
 
 class Objective(Protocol):
@@ -128,8 +145,7 @@ class FullLikelihood:
 
     def differentiate(self, point: Point) -> Slope:
         assert point.policy is not None
-        jacobian = self._utility.jacobian(point.params)
-        values = _with_future(self._bellman, point.policy.probabilities, jacobian)
+        values = self._slopes(point.params, point.policy)
         if point.policy.newton_steps and values.shape[1] >= _MANY_STATES:
             slopes = np.einsum("sa,sak->sk", point.policy.probabilities[0], values[0])
             self._tangent = point.params, point.policy.value[0], slopes
@@ -148,9 +164,14 @@ class FullLikelihood:
             own = reached[first : first + _CHUNK]
             weight, p, values = (_take(one, own) for one in (weights, probabilities, slope.values))
             curvature -= gram(centred(values, p), weight)
-        if not self._utility.is_linear:
-            curvature -= self._utility.curvature(point.params, residuals + weights)
-        return curvature
+        return curvature - self._bend(point, slope, residuals + weights)
+
+    def _slopes(self, params: Floats, policy: Policy) -> Floats:
+        return _with_future(self._bellman, policy.probabilities, self._utility.jacobian(params))
+
+    def _bend(self, point: Point, slope: Slope, weights: Floats) -> Floats | float:
+        """The second derivatives of `sum(weights * v)`, but for those of tomorrow's V."""
+        return 0.0 if self._utility.is_linear else self._utility.curvature(point.params, weights)
 
     def sizes(self, params: Floats) -> Floats:
         return typical(self._utility.jacobian(params))

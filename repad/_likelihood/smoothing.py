@@ -13,33 +13,66 @@ PRIOR_ROWS = 10.0
 """How many rows the logit is worth in each state."""
 
 
+class FirstStage:
+    """`probabilities` (T, S, A) are positive for every available action, in every state."""
+
+    def __init__(self, counts: Floats, available: NDArray[np.bool_], space: StateSpace) -> None:
+        counts = counts * available  # a row's nearest grid point may not allow what the row does
+        self._totals = totals = counts.sum(axis=-1, keepdims=True)
+        fix = "Use a coarser x or fewer partitions."
+        check_cells(logit_size(counts, space), "The terms of the first-stage logit", fix)
+        self._features = features = _features(space, totals.ravel() > 0)
+        barred = np.where(available, 0.0, -np.inf)
+        # Half a row of each action, spread over a partition's states, keeps the logit finite.
+        by_label = totals.reshape(-1, space.n_partitions)
+        spread = (by_label / np.maximum(by_label.sum(axis=0), 1)).reshape(totals.shape)
+        padded = Counts(counts + 0.5 * spread * available)
+        design = np.einsum("sf,ab->sabf", features[padded.seen], np.eye(counts.shape[-1])[:, 1:])
+        logit = Logit(padded, design.reshape(*design.shape[:2], -1), padded.take(barred))
+        found = maximize(logit, np.zeros(design[0, 0].size))
+        self._information = found.slope.information
+        self.prior = (
+            np.exp(log_softmax(barred + self._odds(found.point.params))) + 1e-18 * available
+        )
+        self.probabilities = shrunk(counts, self.prior)
+
+    def influence(self, weights: Floats) -> Floats:
+        """What one more row in each cell adds to `sum(weights * probabilities)`.
+
+        `weights` is (T, S, A, K), for K such sums, and so is the result.
+        """
+        direct = _centred(weights, self.probabilities) / (self._totals + PRIOR_ROWS)[..., None]
+        pull = PRIOR_ROWS * self.prior[..., None] * _centred(direct, self.prior)
+        by_state = pull.reshape(len(self._features), *pull.shape[2:])[:, 1:]
+        gradient = np.einsum("sak,sf->afk", by_state, self._features).reshape(-1, pull.shape[-1])
+        steps = np.linalg.pinv(self._information, 1e-10, hermitian=True) @ gradient
+        return direct + _centred(np.stack([*map(self._odds, steps.T)], axis=-1), self.prior)
+
+    def _odds(self, params: Floats) -> Floats:
+        odds = self._features @ params.reshape(-1, self._features.shape[1]).T
+        return np.pad(odds, [(0, 0), (1, 0)]).reshape(*self._totals.shape[:2], -1)
+
+
+def shrunk(counts: Floats, prior: Floats) -> Floats:
+    return (counts + PRIOR_ROWS * prior) / (counts.sum(axis=-1, keepdims=True) + PRIOR_ROWS)
+
+
+def logit_size(counts: Floats, space: StateSpace) -> int:
+    """About the most numbers that an array of the first stage holds."""
+    n_actions, n_x = counts.shape[-1], len(space.levels) + (space.times is not None)
+    n_dummies = sum(len(values) for values in space.levels.values() if not is_numeric(values))
+    width, seen = (space.n_partitions + n_x) * (1 + n_x) + n_dummies, counts.any(axis=-1)
+    return width * max(seen.size, int(seen.sum()) * n_actions * (n_actions - 1))
+
+
 def smoothed_probabilities(
     counts: Floats, available: NDArray[np.bool_], space: StateSpace
 ) -> Floats:
-    """Probabilities (T, S, A) that are positive for every available action, in every state."""
-    counts = counts * available  # a row's nearest grid point may not allow what the row does
-    totals = counts.sum(axis=-1, keepdims=True)
-    n_actions, n_x = counts.shape[-1], len(space.levels) + (space.times is not None)
-    n_dummies = sum(len(values) for values in space.levels.values() if not is_numeric(values))
-    width = (space.n_partitions + n_x) * (1 + n_x) + n_dummies
-    size = width * max(totals.size, np.count_nonzero(totals) * n_actions * (n_actions - 1))
-    check_cells(size, "The terms of the first-stage logit", "Use a coarser x or fewer partitions.")
-    features = _features(space, totals.ravel() > 0)
-    barred = np.where(available, 0.0, -np.inf)
-    # Half a row of each action, spread over a partition's states, keeps the logit finite.
-    by_label = totals.reshape(-1, space.n_partitions)
-    spread = (by_label / np.maximum(by_label.sum(axis=0), 1)).reshape(totals.shape)
-    padded = Counts(counts + 0.5 * spread * available)
-    design = np.einsum("sf,ab->sabf", features[padded.seen], np.eye(n_actions)[:, 1:])
-    logit = Logit(padded, design.reshape(*design.shape[:2], -1), padded.take(barred))
-    params = maximize(logit, np.zeros(design[0, 0].size)).point.params
+    return FirstStage(counts, available, space).probabilities
 
-    values = barred.copy()
-    values[..., 1:] += (features @ params.reshape(-1, features.shape[1]).T).reshape(
-        *counts.shape[:2], -1
-    )
-    prior = np.exp(log_softmax(values)) + 1e-18 * available
-    return (counts + PRIOR_ROWS * prior) / (totals + PRIOR_ROWS)
+
+def _centred(values: Floats, probabilities: Floats) -> Floats:
+    return values - (probabilities[..., None] * values).sum(axis=-2, keepdims=True)
 
 
 def without_ruled_out(

@@ -1,6 +1,6 @@
 """The states of a model and its law for each variable, which depend on one another."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -32,6 +32,14 @@ def empty_network(
     model: Specification, choice: Hashable, lags: dict[Hashable, Hashable]
 ) -> Network:
     return Network((), len(model.actions), model._ongoing(), choice, lags)
+
+
+def grids_of(given: Any, laws: Laws | None, x: Collection[Hashable]) -> dict[Hashable, Any]:
+    """A model's `grid`, with the values that its laws name."""
+    grid = dict(given or {})
+    for name, values in stated_values(laws or {}).items():
+        grid |= {name: [*grid.get(name, ()), *values]} if name in x else {}
+    return grid
 
 
 def stated_values(laws: Laws) -> dict[Hashable, list[Any]]:
@@ -74,18 +82,23 @@ def lay_out(
     network, wide, endless = network.on_wider_grids(space, laws, capped, changes, seeds, choices)
     if also is None or space.listed is not None or wide.shape != space.shape:
         wide = network.states(wide, seeds.joined(also), choices)
-    problems = [
-        f"{name!r} can grow without end, but its grid stops at {wide.levels[name][-1]}, where it "
-        f"is taken to stay. Give it a grid that reaches as far as matters, as in grid={{{name!r}: "
-        "range(100)}, or give the Model a horizon."
-        for name in endless
-        if model._looks_ahead()
-    ]
+    problems = (
+        endless_warnings(endless, wide, ", or give the Model a horizon") * model._looks_ahead()
+    )
     parts = tuple(
         replace(part, text=_with_reach(part.text, part.names[0], changes, wide, part.rise, capped))
         for part in network.parts
     )
     return Layout(wide, Law.of(replace(network, parts=parts), wide), problems)
+
+
+def endless_warnings(names: list[Hashable], space: StateSpace, otherwise: str) -> list[str]:
+    return [
+        f"{name!r} can grow without end, but its grid stops at {space.levels[name][-1]}, where it "
+        f"is taken to stay. Give it a grid that reaches as far as matters, as in grid={{{name!r}: "
+        f"range(100)}}{otherwise}."
+        for name in names
+    ]
 
 
 def _with_reach(

@@ -25,8 +25,9 @@ from repad._sample.counts import Sample
 from repad._sample.states import Columns, StateSpace, describe
 from repad._solver.bellman import Bellman, Transitions
 from repad._solver.checks import check_transitions
-from repad._solver.factored import Factored
+from repad._solver.factored import Factored, distinct_rows
 from repad._solver.off_grid import OffGrid
+from repad._solver.stacked import Stacked
 from repad._solver.staggered import Staggered
 from repad._utility.table import Memory, StateTable
 from repad._utility.utility import Utility
@@ -38,6 +39,8 @@ class Program(NamedTuple):
     utility: Utility
     law: Law
     bellman: Bellman
+    solver: Callable[[float], Bellman]
+    """The same for any discount."""
 
     @classmethod
     def of(
@@ -58,18 +61,36 @@ class Program(NamedTuple):
         if law is None and rivals is not None:
             law = Law(rivals.expected(sample.moves, fit))
         law = law or fit_law(model, space, sample.moves, utility)
-        bellman = make_bellman(law.transitions(space), space, model.discount)
-        if sample.exact is not None:
-            from scipy.sparse import csr_array
+        n_types = model.types if memory is None or memory.type is None else None
+        solver = _solver(law, space, sample, n_types or 1)
+        return cls(utility, law, solver(model.discount), solver)
 
-            columns, moments, *_ = sample.exact
-            shape = space.n_times, space.n_states
-            if law.is_closed:
-                weights = interpolation(space, columns, moments)
-            else:
-                weights = csr_array((len(moments), shape[0] * shape[1]))
-            bellman = OffGrid(bellman, shape, weights)
-        return cls(utility, law, bellman)
+
+def _solver(
+    law: Law, space: StateSpace, sample: Sample, n_types: int
+) -> Callable[[float], Bellman]:
+    transitions, shape, weights = law.transitions(space), (space.n_times, space.n_states), None
+    if space.horizon is not None and law.matrices is not None:
+        transitions = distinct_rows(law.matrices) or transitions
+    if sample.exact is not None:
+        from scipy.sparse import csr_array
+
+        columns, moments, *_ = sample.exact
+        if law.is_closed:
+            weights = interpolation(space, columns, moments)
+        else:
+            weights = csr_array((len(moments), shape[0] * shape[1]))
+
+    def of_one_type(discount: float) -> Bellman:
+        bellman = make_bellman(transitions, space, discount)
+        return bellman if weights is None else OffGrid(bellman, shape, weights)
+
+    def of_all_types(discount: float) -> Bellman:
+        if space.horizon is not None:  # nothing is kept between calls, so one solver serves all
+            return Stacked([of_one_type(discount)] * n_types)
+        return Stacked([of_one_type(discount) for _ in range(n_types)])
+
+    return of_one_type if n_types == 1 else of_all_types
 
 
 def make_utility(
@@ -96,9 +117,8 @@ def make_utility(
     table = StateTable(
         space, (change or dict)(columns), rows if memory else np.ones(len(rows)), memory or Memory()
     )
-    return Utility(
-        model._parts(), model.available or {}, table, None if rivals is None else rivals.beliefs
-    )
+    beliefs = None if rivals is None else rivals.beliefs
+    return Utility(model._parts(), model.available or {}, table, beliefs, model.types)
 
 
 def make_bellman(transitions: Transitions, space: StateSpace, discount: float) -> Bellman:

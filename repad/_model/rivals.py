@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from repad._laws.matrices import Matrices
-from repad._likelihood.smoothing import smoothed_probabilities
+from repad._likelihood.smoothing import FirstStage, logit_size, shrunk
 from repad._sample.changes import Moves
 from repad._sample.counts import Sample
 from repad._sample.states import Columns, Floats, StateSpace
+
+_SMALL_LOGIT = 5_000_000
 
 
 class Rivals:
@@ -18,10 +21,7 @@ class Rivals:
     def __init__(self, space: StateSpace, sample: Sample) -> None:
         if space.horizon is not None:
             raise ValueError("A game must be stationary. Leave out horizon, or the Panel's rivals.")
-        counts = sample.rival_counts[None]
-        self.beliefs: Floats = smoothed_probabilities(counts, np.ones(counts.shape, bool), space)[
-            0
-        ].T
+        self.beliefs: Floats = shrunk(sample.rival_counts, _prior(space, sample)).T
         self.tables = [
             space.columns()
             | {name: choices[[r] * space.n_states] for name, choices in sample.profiles.items()}
@@ -43,3 +43,19 @@ class Rivals:
                     share = matrix.multiply(self.beliefs[r][:, None]).tocsr()
                     mixed[a] = mixed[a] + share if a in mixed else share
         return [mixed.get(a) for a in range(len(matrices))]
+
+
+def _prior(space: StateSpace, sample: Sample) -> Floats:
+    """(S, R): one logit over the profiles if they are few, and else a logit for each rival."""
+
+    def logit(counts: Floats) -> Floats:
+        return FirstStage(counts[None], np.ones((1, *counts.shape), bool), space).prior[0]
+
+    counts = sample.rival_counts
+    if logit_size(counts, space) <= _SMALL_LOGIT:
+        return logit(counts)
+    prior = np.ones(counts.shape)
+    for choices in sample.profiles.values():
+        codes, actions = pd.factorize(choices)
+        prior *= logit(counts @ np.eye(len(actions))[codes])[:, codes]
+    return prior / prior.sum(axis=1, keepdims=True)

@@ -1,14 +1,15 @@
 """What a user states about a model."""
 
+import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
+from typing import Any, ClassVar
 
-from repad._checks import check_mapping, suggest
+from repad._checks import check_integer, check_mapping, suggest
 from repad._laws.stated import Rule, Transitions, by_variable, check_laws
 from repad._pickles import Versioned
-from repad._sample.states import MAX_STATES
+from repad._sample.states import MAX_STATES, TYPE
 from repad._solver.checks import check_discount, check_horizon
 from repad._utility.nonlinear import Nonlinear
 from repad._utility.terms import Term, check_term
@@ -26,6 +27,10 @@ class Specification(Versioned):
     transitions: Transitions | None = None
     grid: Mapping[Hashable, Collection[Any]] | None = None
     available: Mapping[Any, Term] | None = None
+    types: int | None = None
+    shares_by: Any = None
+
+    _METHODS: ClassVar[tuple[str, ...]] = ("nfxp", "ccp", "npl")
 
     def __post_init__(self) -> None:
         if not isinstance(self.utility, Mapping) or len(self.utility) < 2:
@@ -35,15 +40,18 @@ class Specification(Versioned):
             )
         parts = {action: check_parts(action, given) for action, given in self.utility.items()}
         horizon = check_horizon(self.horizon)
-        single = isinstance(self.terminal, str) or not isinstance(self.terminal, Iterable)
+        if self.shares_by is not None and self.types is None:
+            raise ValueError("shares_by is about hidden types. Give types=2, or leave it out.")
         checked = {
             "utility": {a: own[0] if len(own) == 1 else own for a, own in parts.items()},
             "discount": check_discount(self.discount, horizon),
             "horizon": horizon,
-            "terminal": (self.terminal,) if single else tuple(self.terminal),
+            "terminal": _listed(self.terminal),
             "transitions": check_laws(self.transitions),
-            "grid": {name: _grid(name, x) for name, x in check_mapping("grid", self.grid).items()},
+            "grid": check_grids(self.grid),
             "available": check_mapping("available", self.available),
+            "types": None if self.types is None else check_integer("types", self.types, 1),
+            "shares_by": None if self.shares_by is None else _listed(self.shares_by),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -56,6 +64,12 @@ class Specification(Versioned):
                     )
         for action, condition in (self.available or {}).items():
             check_term(condition, f"The availability of action {action!r}")
+        texts = [*self._rules(), *(self.available or {}).values()] if self.types else []
+        if any(isinstance(text, str) and re.search(rf"\b{TYPE}\b", text) for text in texts):
+            raise ValueError(
+                "Types differ only in utility: a Rule or a condition in available cannot use "
+                f"{TYPE!r}. Give an action that a type avoids a constant for each type instead."
+            )
 
     @property
     def actions(self) -> list[Any]:
@@ -77,6 +91,11 @@ class Specification(Versioned):
             if any(isinstance(part, Mapping) and name in part for part in parts)
         }
 
+    def _stands_in(self, shared: str, difference: str) -> int:
+        """1 or -1 if a term of `shared` moves the odds as the same term of `difference` does."""
+        own, other = self._actions_of(shared), self._actions_of(difference)
+        return (own == other) - (own == set(self.actions) - other and not self.terminal)
+
     def _looks_ahead(self) -> bool:
         return self.discount > 0 and self.horizon != 1
 
@@ -89,10 +108,21 @@ class Specification(Versioned):
 
     def _terms(self) -> Iterator[Any]:
         """Every term, condition and rule, and the function of each Nonlinear."""
-        laws = by_variable(self.transitions) or {}
-        yield from (law.expression for law in laws.values() if isinstance(law, Rule))
+        yield from self._rules()
         for part in (*chain(*self._parts().values()), self.available or {}):
             yield from [part.function] if isinstance(part, Nonlinear) else part.values()
+
+    def _rules(self) -> list[Any]:
+        laws = by_variable(self.transitions) or {}
+        return [law.expression for law in laws.values() if isinstance(law, Rule)]
+
+
+def _listed(given: Any) -> tuple[Any, ...]:
+    return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+
+
+def check_grids(given: Any) -> dict[Hashable, Collection[Any]]:
+    return {name: _grid(name, values) for name, values in check_mapping("grid", given).items()}
 
 
 def _grid(name: Hashable, values: Any) -> Collection[Any]:

@@ -7,6 +7,7 @@ partition within which an index varies most.
 
 import heapq
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +31,11 @@ _RARE_SHARE = 0.005
 class Refiner:
     def __init__(self, coded: Coded, partition: Partition, derived: Derived) -> None:
         partition = _pruned(partition)
-        self._choice, self._indices = coded.choice, derived.indices | partition._indices
+        self._indices = derived.indices | partition._indices
         self._tree, self._labels = list(partition._tree), dict(partition._labels)
         self._leaf = descend(self._tree, partition._columns(coded.q), coded.source)
         self._size = partition.n_partitions
-        taken = np.bincount(coded.choice)
-        self._actions = np.flatnonzero(taken >= _RARE_SHARE * len(coded))
+        self._takes = [one for one in _takes(coded) if one.mean() >= _RARE_SHARE]
         self._columns: dict[Hashable, tuple[Floats, Floats]] = {}
         """What to split on, and how much each row's value of it matters."""
         strongest = max((one.gain for one in derived.learned.values()), default=1.0)
@@ -79,10 +79,10 @@ class Refiner:
         """At the mean, or as near as leaves both sides enough of every action."""
         values = self._columns[name][0][rows]
         known = values == values
-        values, choice = values[known], self._choice[rows][known]
+        values, takes = values[known], (one[rows[known]] for one in self._takes)
         groups = [
             (values, _FEWEST_ROWS),
-            *((values[choice == a], _FEWEST_CHOICES) for a in self._actions),
+            *((values[own], _FEWEST_CHOICES) for own in takes),
         ]
         if any(0 < len(own) < 2 * fewest for own, fewest in groups) or not len(values):
             return None
@@ -160,7 +160,10 @@ def absorbed(coded: Coded, partition: Partition, labels: Iterable[int]) -> Parti
 
 
 def _counts(coded: Coded, partition: Partition) -> Floats:
-    shape = partition.n_partitions, len(coded.actions)
-    return sums(
-        partition._label(coded) * shape[1] + coded.choice, None, shape[0] * shape[1]
-    ).reshape(shape)
+    labels = partition._label(coded)
+    return np.column_stack([sums(labels, one, partition.n_partitions) for one in _takes(coded)])
+
+
+def _takes(coded: Coded) -> list[NDArray[Any]]:
+    """For each action of each player, whether it is taken in each row."""
+    return [own == a for own, actions in coded.decisions().values() for a in range(len(actions))]

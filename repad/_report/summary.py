@@ -12,10 +12,10 @@ import pandas as pd
 
 from repad._data.panel import Panel
 from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate
+from repad._estimators.fitting import AnyModel
 from repad._estimators.options import Options
 from repad._laws.frequencies import Frequencies
 from repad._laws.stated import Default, by_variable
-from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._pickles import State, Unlisted, as_state
 from repad._report.laws import law_lines
@@ -25,7 +25,12 @@ from repad._sample.states import Floats
 
 _WIDTH = 78
 _LAWS = {Default: "learned", dict: "by variable"}
-_METHODS = {"nfxp": "nested fixed point", "ccp": "Hotz-Miller", "npl": "nested pseudo-likelihood"}
+_METHODS = {
+    "nfxp": "nested fixed point",
+    "ccp": "Hotz-Miller",
+    "npl": "nested pseudo-likelihood",
+    "epl": "efficient pseudo-likelihood",
+}
 
 
 class Setting(NamedTuple):
@@ -45,15 +50,16 @@ class Setting(NamedTuple):
     """The time column, if a horizon counts by another."""
     lags: tuple[Hashable, ...] = ()
     path: list[dict[str, Any]] | None = None
+    n_types: int | None = None
 
     @classmethod
-    def of(
-        cls, model: Specification, panel: Panel, labelling: Labelling, options: Options
-    ) -> "Setting":
+    def of(cls, model: AnyModel, panel: Panel, labelling: Labelling, options: Options) -> "Setting":
         roles, law = panel._roles, model.transitions
         law = Frequencies() if roles.rivals and by_variable(law) is not None else law
         cluster = roles.agent if roles.market is None else roles.market
         errors = {"hessian": "Hessian", "bhhh": "BHHH", "cluster": f"clustered by {cluster}"}
+        if roles.players:
+            errors["hessian"] = "information"
         return cls(
             method=options.method,
             errors=errors[options.cov if roles.weights is None else "cluster"],
@@ -66,6 +72,7 @@ class Setting(NamedTuple):
             time=None if roles.horizon_column == roles.time else roles.time,
             lags=tuple(roles.lags),
             path=labelling.path,
+            n_types=model.types,
         )
 
 
@@ -214,7 +221,9 @@ def summarize(report: Report, alpha: float, verdict: str) -> Summary:
         )
     if estimate.sample.unweighted:
         notes.append("Rows count with their weights.")
-    notes.append("Standard errors take the partition and the transitions as given.")
+    notes += _of_types(estimate)
+    beliefs = " They include the error in the players' beliefs." * bool(estimate.players)
+    notes.append(f"Standard errors take the partition and the transitions as given.{beliefs}")
 
     body = table.text(_WIDTH)
     width = max(map(len, body.splitlines()))
@@ -246,6 +255,25 @@ def summarize(report: Report, alpha: float, verdict: str) -> Summary:
     return summary
 
 
+def criteria(estimate: Estimate) -> tuple[float, float]:
+    """AIC and BIC, or NaN without a maximum."""
+    deviance = -2 * estimate.log_likelihood if estimate.converged else math.nan
+    n_rows = estimate.sample.counts.sum()
+    return deviance + 2 * estimate.n_free, deviance + math.log(n_rows) * estimate.n_free
+
+
+def _of_types(estimate: Estimate) -> list[str]:
+    if (mixture := estimate.mixture) is None or not estimate.converged:
+        return []
+    order = "The model's terms say which type is which."
+    if mixture.is_ordered:
+        order = f"Types are ordered by their chance of {estimate.actions[0]!r}, the highest first."
+    names = ", ".join(dict.fromkeys(str(one.name) for one in mixture.readings))
+    shares = f"depend on an agent's first {names}" if names else "are the same in all first states"
+    starts = f"{mixture.n_agreeing} of {len(mixture.starts)} starts reached this maximum."
+    return [f"{order} Their shares {shares}. {starts}", *filter(None, [mixture.surplus])]
+
+
 def _facts(estimate: Estimate, setting: Setting) -> dict[str, str]:
     space = estimate.space
     return {
@@ -253,9 +281,11 @@ def _facts(estimate: Estimate, setting: Setting) -> dict[str, str]:
         "Method": _METHODS[setting.method],
         "Errors": setting.errors,
         "Transitions": setting.transitions,
-        "Discount": str(setting.discount),
+        "Discount": str(setting.discount) if estimate.discount is None else "estimated",
         "Horizon": str(space.horizon or "infinite"),
         "Log-likelihood": f"{estimate.log_likelihood:.3f}",
+        "AIC": f"{criteria(estimate)[0]:.3f}",
+        "BIC": f"{criteria(estimate)[1]:.3f}",
         "Rows": f"{estimate.sample.size[0]:,}",
         "Agents": f"{estimate.sample.size[1]:,}",
         "States": f"{space.n_states:,}",

@@ -7,8 +7,8 @@ import pandas as pd
 
 from repad._checks import shortlist
 from repad._estimators.estimate import Estimate
+from repad._estimators.fitting import AnyModel
 from repad._laws.stated import by_variable, is_given
-from repad._model.specification import Specification
 from repad._report.summary import check_alpha, percentiles
 from repad._results.draws import Draws
 from repad._results.experiment import Experiment
@@ -62,17 +62,26 @@ class Bootstrap(Draws):
             )
         return found
 
-    def _replicates(self, original: Estimate) -> Iterator[tuple[Estimate, Floats]]:
-        """Each draw's Estimate, made again on demand, since all of them would not fit in memory."""
+    def _check_origin(self, original: Estimate) -> None:
         if not np.array_equal(original.params, self._params, equal_nan=True):
             raise ValueError("bootstrap belongs to another result. Use this result's bootstrap().")
+
+    def _covariance(self, original: Estimate) -> Floats:
+        """NaN for a parameter that some draw puts at infinity."""
+        self._check_origin(original)
+        draws = self.draws
+        return (draws * np.where(np.isinf(draws).any(), np.nan, 1)).cov().to_numpy()
+
+    def _replicates(self, original: Estimate) -> Iterator[tuple[Estimate, Floats]]:
+        """Each draw's Estimate, made again on demand, since all of them would not fit in memory."""
+        self._check_origin(original)
         experiment = Experiment.from_state(self._experiment.get())
         for seed, draw in zip(self._seeds, self._draws, strict=True):
             if draw.failure is None:
                 yield experiment.rebuild(seed, draw)
 
 
-def common_laws(estimate: Estimate, model: Specification) -> list[Hashable]:
+def common_laws(estimate: Estimate, model: AnyModel) -> list[Hashable]:
     """The variables that all agents share, and whose chances were estimated."""
     network, changes = estimate.law.network, estimate.sample.changes
     if network is None or changes is None or not model._looks_ahead():

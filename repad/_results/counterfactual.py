@@ -1,6 +1,7 @@
 """The tables that set a changed model beside its baseline."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from repad._estimators.estimate import Estimate
 from repad._pickles import Versioned
 from repad._report.summary import percentiles
-from repad._results.scenario import Outcomes
+from repad._results.outcomes import Outcomes
 from repad._sample.states import PARTITION
 
 
@@ -29,9 +30,16 @@ class Counterfactual(Versioned):
         The mean value, in units of utility, over the agents who are present in the baseline.
     population
         The share of all agents who are present.
+    by_type
+        With hidden types, a Counterfactual for the agents of each.
+    equilibrium
+        In a game, the changed game's `Equilibrium`, which also lists any others that were found.
+        There `shares` go by player and action, and `welfare` by player.
     """
 
     __module__ = "repad"
+    by_type: "Sequence[Counterfactual]" = ()
+    equilibrium: Any = None
 
     def __init__(
         self,
@@ -46,6 +54,8 @@ class Counterfactual(Versioned):
         if times is not None:
             levels[space.time] = times
         indexes = [_index(levels | {"action": estimate.actions}), _index(levels), _index(levels)]
+        if players := estimate.players:
+            indexes[:2] = _with_players(levels, players), _index(levels | {"player": list(players)})
         tables = []
         for i, index in enumerate(indexes):
             baseline, changed = outcomes[i].reshape(2, -1)
@@ -69,6 +79,15 @@ class Counterfactual(Versioned):
             f"<p><b>{html.escape(title)}</b></p>{table.to_html(max_rows=40)}"
             for title, table in self._sections().items()
         )
+
+
+def _with_players(levels: dict[Any, Any], players: dict[Any, list[Any]]) -> pd.Index:
+    """Each combination, with each player's own actions."""
+    actions = list(dict.fromkeys(action for own in players.values() for action in own))
+    index = _index(levels | {"player": list(players), "action": actions})
+    pairs = [(player, action) for player, own in players.items() for action in own]
+    places = [list(players).index(one) * len(actions) + actions.index(a) for one, a in pairs]
+    return index[np.arange(len(index)).reshape(-1, len(players) * len(actions))[:, places].ravel()]
 
 
 def _index(levels: dict[Any, Any]) -> pd.Index:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from repad._checks import check_integer
 from repad._data.panel import Panel
-from repad._estimators.estimate import Estimate, estimate
+from repad._estimators.estimate import Estimate
+from repad._estimators.fitting import AnyModel, estimate, pose
 from repad._estimators.options import Options
-from repad._estimators.problem import Precedent, Problem
-from repad._model.specification import Specification
+from repad._estimators.problem import Precedent
 from repad._parallel import run_tasks
 from repad._partition.counts import Codes
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
@@ -22,6 +22,7 @@ from repad._report.display import HeadedFrame
 from repad._report.summary import normal_interval
 from repad._results import matching
 from repad._results.experiment import Inputs, learn_quietly
+from repad._results.games.result import result_of
 from repad._results.result import Result
 from repad._sample.labels import Labelling
 from repad._sample.states import Floats
@@ -89,7 +90,7 @@ class CrossFit(HeadedFrame, Versioned):
 
 
 class _Folds(NamedTuple):
-    model: Specification
+    model: AnyModel
     panel: Panel
     estimator: Any
     folds: Codes
@@ -103,8 +104,8 @@ class _Folds(NamedTuple):
     def fit(self, task: "_Task") -> tuple[Estimate, Labelling, Options]:
         held, k = self.part(task.fold, True), task.partition.n_partitions
         labels = task.partition._label(held._coded)
-        problem = Problem.of(self.model, held, labels, k, task.precedent)
-        own = problem.utility.parameters
+        problem = pose(self.model, held, labels, k, task.options, task.precedent)
+        own = problem.parameters
         options = matching.carry_options(task.options, task.first, own, task.overlap)
         return estimate(problem, options), Labelling(labels, k, task.partition), options
 
@@ -122,7 +123,7 @@ class _Task:
 
 
 def cross_fit(
-    model: Specification,
+    model: AnyModel,
     panel: Panel,
     estimator: Any,
     options: Options,
@@ -137,8 +138,8 @@ def cross_fit(
     partitions = run_tasks(_Folds.learn, folds, range(n_folds), n_jobs, None)
     labelled = [(one._label(panel._coded), one.n_partitions) for one in partitions]
     # All rows settle the transforms, so that every fold's parameters are in the same units.
-    whole = Problem.of(model, panel, *labelled[0])
-    first = whole.utility.parameters
+    whole = pose(model, panel, *labelled[0], options)
+    first = whole.parameters
     options = _for_any_size(options, first)
     tasks = []
     for fold, partition in enumerate(partitions):
@@ -151,7 +152,7 @@ def cross_fit(
         )
     return CrossFit(
         [
-            Result(found, model, Inputs(folds.part(fold, True), *inputs))
+            result_of(found, model, Inputs(folds.part(fold, True), *inputs))
             for fold, (found, *inputs) in enumerate(
                 run_tasks(_Folds.fit, folds, tasks, n_jobs, None)
             )

@@ -16,6 +16,7 @@ from repad._results.paths import World
 from repad._results.widening import closed
 from repad._sample.counts import Sample
 from repad._sample.states import Columns, Floats, is_numeric
+from repad._utility.terms import constant
 
 _STEP = 1e-6
 _LONG_RUN_STEP = 1e-4
@@ -24,12 +25,21 @@ _LONG_RUN_STEP = 1e-4
 
 def elasticities(estimate: Estimate, model: Specification, x: Hashable, long_run: bool) -> Floats:
     """(kinds of change, actions)."""
+    model = estimate.as_fitted(model)
+    parts = [_responses(one, model, x, long_run) for one in estimate.by_type()]
+    change, level = np.sum(parts, axis=0).swapaxes(0, 1)
+    # In the long run the number of agents present may change too.
+    return _ratio(change, level) - (change.sum(axis=1) / level.sum(axis=1))[:, None]
+
+
+def _responses(estimate: Estimate, model: Specification, x: Hashable, long_run: bool) -> Floats:
+    """(kinds of change, 2, actions): how the choices of one type change, and their number."""
     space, sample = estimate.space, estimate.sample
     if x not in space.levels:
         raise ValueError(f"{x!r} is not an x of the model. {suggest(x, list(space.levels))}")
     if not is_numeric(space.levels[x]):
         raise ValueError(f"{x!r} is not a number, so it has no elasticity. Use a counterfactual.")
-    utility, _, bellman = Program.of(model, space, sample, estimate.memory, estimate.law)
+    utility, _, bellman, _ = Program.of(model, space, sample, estimate.memory, estimate.law)
     probabilities = bellman.solve(utility.values(estimate.iterate), estimate.value[0]).probabilities
     slopes = _slopes(estimate, model, sample, x)
     flow = (probabilities * slopes).sum(axis=-1, keepdims=True)
@@ -39,7 +49,7 @@ def elasticities(estimate: Estimate, model: Specification, x: Hashable, long_run
     expected, found = rows[..., None] * probabilities, []
     for values in (slopes, slopes + bellman.continuation(probabilities, flow)[..., 0]):
         odds = values - (probabilities * values).sum(axis=-1, keepdims=True)
-        found.append(_ratio((expected * odds).sum(axis=(0, 1)), expected.sum(axis=(0, 1))))
+        found.append(np.sum([expected * odds, expected], axis=(1, 2)))
     return np.array(found + ([_long_run(closed(estimate, model), model, x)] if long_run else []))
 
 
@@ -63,7 +73,7 @@ def _slopes(estimate: Estimate, model: Specification, sample: Sample, x: Hashabl
     """The derivative of utility by log x, with each action as available as it was."""
     utility = make_utility(model, estimate.space, sample, estimate.memory, change=dict.copy)
     allowed, values = utility.available, utility.columns[x].astype(np.float64)
-    fixed = {action: _constant(allowed[..., a].ravel()) for a, action in enumerate(model.actions)}
+    fixed = {action: constant(allowed[..., a].ravel()) for a, action in enumerate(model.actions)}
     model = replace(model, available=fixed if model.available else None)
     # A spline is not defined beyond the states.
     ends = (values.min(), values.max()) if np.ptp(values) else (-np.inf, np.inf)
@@ -98,17 +108,12 @@ def _long_run(estimate: Estimate, model: Specification, x: Hashable) -> Floats:
     bellman = make_bellman(world.transitions, world.space, model.discount)
     values = make_utility(model, world.space, sample, estimate.memory).values(estimate.iterate)
     slopes = _slopes(estimate, model, sample, x)
-    step, shares = _LONG_RUN_STEP / (np.abs(slopes).mean() or 1.0), []
+    step, chosen = _LONG_RUN_STEP / (np.abs(slopes).mean() or 1.0), []
     for sign in (1, -1):
         chances = bellman.solve(values + sign * step * slopes, estimate.value[0]).probabilities
-        chosen = np.tensordot(world._replace(probabilities=chances).mass(), chances)
-        shares.append(chosen / chosen.sum())
-    return _ratio((shares[0] - shares[1]) / step, shares[0] + shares[1])
-
-
-def _constant(values: Any) -> Any:
-    return lambda states: values
+        chosen.append(np.tensordot(world._replace(probabilities=chances).visits(), chances))
+    return np.array([(chosen[0] - chosen[1]) / step, chosen[0] + chosen[1]])
 
 
 def _ratio(change: Floats, level: Floats) -> Floats:
-    return np.divide(change, level, out=np.full(len(level), np.nan), where=level > 0)
+    return np.divide(change, level, out=np.full(level.shape, np.nan), where=level > 0)

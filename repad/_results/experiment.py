@@ -8,10 +8,9 @@ import numpy as np
 from repad._data.coded import joint_codes, representatives
 from repad._data.panel import Panel
 from repad._errors import ConvergenceError
-from repad._estimators.estimate import Estimate, estimate
+from repad._estimators.estimate import Estimate
+from repad._estimators.fitting import AnyModel, estimate, pose
 from repad._estimators.options import Options
-from repad._estimators.problem import Problem
-from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._pickles import State, as_state
 from repad._results import matching
@@ -52,7 +51,7 @@ class Draw(NamedTuple):
 class Experiment:
     """A fit, ready to be repeated. `fraction` subsamples agents, and None resamples them."""
 
-    model: Specification
+    model: AnyModel
     inputs: Inputs
     original: Estimate
     fraction: float | None = None
@@ -115,8 +114,8 @@ class Experiment:
             )
             labels, overlap = order.argsort()[labels], overlap[order]
             stand_ins = matching.stand_ins(overlap)
-        problem = Problem.of(self.model, panel, labels[rows], k, first.precedent(stand_ins))
-        own = problem.utility.parameters
+        problem = pose(self.model, panel, labels[rows], k, options, first.precedent(stand_ins))
+        own = problem.parameters
         if iterate is None:
             start = matching.warm_start(first, own, overlap)
         else:

@@ -11,11 +11,15 @@ import numpy as np
 from repad._errors import RepadWarning
 from repad._estimators.estimate import Estimate
 from repad._model.program import Program
-from repad._model.specification import Specification
 from repad._pickles import kept_from_v1
 
 Saved = tuple[bytes, tuple[int, int] | None]
 """A pickle, and the Python version if it holds code, which only that version can run."""
+CHANGED = (
+    "A function in the model now gives other values than it did in the fit, so this result mixes "
+    "two models. If it reads a variable that has changed, as a loop's does, bind that: "
+    "lambda states, scale=scale: ...."
+)
 
 
 class Kept:
@@ -54,7 +58,7 @@ class Kept:
             return cloudpickle.dumps(self._value), sys.version_info[:2]
 
 
-def with_identities(estimate: Estimate, model: Specification) -> Estimate:
+def with_identities(estimate: Estimate, model: Any) -> Estimate:
     """An Estimate of format version 1, with its parameters' columns and its transforms found.
 
     They are right only if the model, as it is read now, gives the probabilities that were saved.
@@ -70,24 +74,19 @@ def with_identities(estimate: Estimate, model: Specification) -> Estimate:
     return replace(estimate, parameters=program.utility.parameters, memory=program.utility.memory)
 
 
-def warn_if_changed(estimate: Estimate, model: Specification) -> None:
+def warn_if_changed(estimate: Estimate, model: Any) -> None:
     """A lambda reads its variables when it is called, so it may have changed since the fit."""
-    if not model._has_functions():
+    if estimate.players or not model._has_functions():
         return
+    estimate, model = estimate.by_type()[-1], estimate.as_fitted(model)
     law = None if callable(model.transitions) else estimate.law
     program = Program.of(model, estimate.space, estimate.sample.on_grid(), estimate.memory, law)
     if not _reproduces(program, estimate):
-        warnings.warn(
-            "A function in the model now gives other values than it did in the fit, so this result "
-            "mixes two models. If it reads a variable that has changed, as a loop's does, bind "
-            "that: lambda states, scale=scale: ....",
-            RepadWarning,
-            stacklevel=3,
-        )
+        warnings.warn(CHANGED, RepadWarning, stacklevel=3)
 
 
 def _reproduces(program: Program, estimate: Estimate) -> bool:
-    utility, _, bellman = program
+    utility, _, bellman, _ = program
     return utility.names == estimate.names and np.allclose(
         bellman.solve(utility.values(estimate.iterate), estimate.value[0]).probabilities,
         np.exp(estimate.log_probabilities),

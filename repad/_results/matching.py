@@ -4,6 +4,7 @@ Throughout, `overlap` counts the first fit's rows by (the other fit's label, the
 """
 
 import contextlib
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from repad._estimators.estimate import FIXED, NOT_IDENTIFIED, Estimate
+from repad._estimators.fitting import AnyModel
 from repad._estimators.options import BY_NAME, Options
-from repad._model.specification import Specification
 from repad._sample.counts import table_of
-from repad._sample.states import Floats, Indices
+from repad._sample.states import TYPE, Floats, Indices
 from repad._utility.parameters import SEVERAL, Parameter
 
 _FEW_ROWS = 0.1
@@ -82,13 +83,15 @@ def carry_options(
 
 def warm_start(first: Estimate, own: Sequence[Parameter], overlap: Floats) -> Floats:
     """The first fit's estimate of each parameter's twin, or NaN."""
-    values = dict(zip((one.key for one in first.parameters), first.params, strict=True))
+    # Types must start apart, even where their constants are collinear with others.
+    start = np.where(first.infinite, np.nan, first.iterate) if first.mixture else first.params
+    values = dict(zip((one.key for one in first.parameters), start, strict=True))
     source = overlap.argmax(axis=1)
     keys = ((*one.stem, source[one.label] if one.has_partition else one.label) for one in own)
     return np.array([values.get(key, np.nan) for key in keys])
 
 
-def translate(found: Estimate, first: Estimate, overlap: Floats, model: Specification) -> Floats:
+def translate(found: Estimate, first: Estimate, overlap: Floats, model: AnyModel) -> Floats:
     """The value that `found` gives to each of the first fit's parameters, infinite or not.
 
     A partition's own parameter becomes its average over the rows of the first fit's partition.
@@ -121,16 +124,24 @@ def translate(found: Estimate, first: Estimate, overlap: Floats, model: Specific
     return np.where(settled, first.params, params)
 
 
-def _share(shared: Parameter, difference: Parameter, model: Specification) -> float:
+def is_of_base(shared: Parameter, parameters: Sequence[Parameter], model: AnyModel) -> bool:
+    """Whether it is the value in a reference partition, from which others are differences."""
+    differences = {one.stem: one for one in parameters if one.column.base is not None}
+    return any(_share(shared, one, model) for one in differences.values())
+
+
+def _share(shared: Parameter, difference: Parameter, model: AnyModel) -> float:
     """How far `shared` moves to do what one more unit of `difference` in every partition would."""
     text, scale = shared.column.text, 1.0
     with contextlib.suppress(ValueError):  # a constant, such as -1
         text, scale = "", float(text) or 1.0
-    if (text, shared.column.level) != (difference.column.text, difference.column.level):
+    # A constant for each hidden type is a constant.
+    level = (
+        re.sub(rf"^{TYPE} = \d+$", "", shared.column.level) if model.types else shared.column.level
+    )
+    if (text, level) != (difference.column.text, difference.column.level):
         return 0.0
-    own, other = (model._actions_of(one.family) for one in (shared, difference))
-    is_opposite = own == set(model.actions) - other and not model.terminal
-    return ((own == other) - is_opposite) / scale
+    return model._stands_in(shared.family, difference.family) / scale
 
 
 def is_alike(overlap: Floats) -> bool:

@@ -11,9 +11,9 @@ import pandas as pd
 from repad._checks import check_finite, check_integer, shortlist
 from repad._errors import ConvergenceError, IdentificationWarning, RepadWarning
 from repad._estimators.estimate import NOT_IDENTIFIED, Estimate
+from repad._estimators.fitting import AnyModel
 from repad._laws.stated import Transitions
 from repad._model.layout import empty_network
-from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._pickles import VERSION, State, is_first_version, result_from_v1
 from repad._report.laws import law_tables
@@ -24,6 +24,7 @@ from repad._report.summary import (
     check_alpha,
     coefficients,
     column_table,
+    criteria,
     summarize,
 )
 from repad._report.text import TextTable
@@ -34,11 +35,14 @@ from repad._results.diagnostics.table import Findings, check_table, in_a_line, r
 from repad._results.elasticities import elasticities, elasticity_table
 from repad._results.experiment import Experiment, Inputs
 from repad._results.kept import Kept, warn_if_changed, with_identities
+from repad._results.likelihood_ratio import likelihood_ratio
+from repad._results.new_values import Change
 from repad._results.predictions import Predictions
-from repad._results.scenario import Change, Scenario
+from repad._results.scenario import Scenario
 from repad._results.stability import Stability
+from repad._results.wald import wald
 from repad._results.widening import closed
-from repad._sample.states import Floats
+from repad._sample.states import TYPE, Floats
 from repad._utility.parameters import Parameter
 from repad._utility.terms import Term
 
@@ -48,7 +52,7 @@ class Result(Predictions):
 
     __module__ = "repad"  # pickles name the class by its public path
 
-    def __init__(self, estimate: Estimate, model: Specification, inputs: Inputs) -> None:
+    def __init__(self, estimate: Estimate, model: AnyModel, inputs: Inputs) -> None:
         self._estimate, self._partition = estimate, inputs.labelling.partition
         self._setting = Setting.of(model, *inputs)
         self._kept_model = Kept("model", model)
@@ -86,6 +90,36 @@ class Result(Predictions):
         return self._estimate.log_likelihood
 
     @property
+    def aic(self) -> float:
+        """Akaike's criterion: -2 log-likelihood + 2 a parameter. Lower is better."""
+        return criteria(self._estimate)[0]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion: -2 log-likelihood + log(rows) a parameter. Lower is better."""
+        return criteria(self._estimate)[1]
+
+    @property
+    def starts(self) -> pd.Series | None:
+        """With hidden types, the log-likelihood at which each start ended. NaN marks a failure."""
+        mixture = self._estimate.mixture
+        return mixture and pd.Series(mixture.starts, name="log_likelihood").rename_axis("start")
+
+    @property
+    def type_odds(self) -> pd.DataFrame | None:
+        """How an agent's first state changes the log-odds of each hidden type against type 0."""
+        if (mixture := self._estimate.mixture) is None:
+            return None
+        scale = [one.scale for one in mixture.readings]
+        names = [one.describe() for one in mixture.readings]
+        index = pd.MultiIndex.from_product(
+            [range(1, len(mixture.odds)), names], names=[TYPE, "first"]
+        )
+        own = {"estimate": mixture.odds, "std_error": mixture.odds_errors}
+        table = pd.DataFrame({name: (x[1:, 1:] / scale).ravel() for name, x in own.items()}, index)
+        return table * (np.nan if self.type_shares.isna().any() else 1)
+
+    @property
     def unidentified(self) -> list[str]:
         """The parameters that the data cannot determine."""
         return self._estimate.named(NOT_IDENTIFIED)
@@ -106,7 +140,7 @@ class Result(Predictions):
 
         A row is a combination of what the law depends on, and holds the chance of each next value.
         """
-        estimate = closed(self._estimate, self.model)
+        estimate = closed(self._estimate.by_type()[0], self.model)
         empty = empty_network(self.model, self._setting.choice, {})
         network = estimate.law.network or as_network(estimate, empty)
         return law_tables(network, estimate.space, estimate.actions)
@@ -155,6 +189,53 @@ class Result(Predictions):
             estimate = with_identities(self._solved(), self.model)
             self._findings = run_tests(estimate, self.model, self._inputs, self._setting)
         return self._findings
+
+    def lr_test(self, other: "Result", df: int | None = None) -> pd.Series:
+        """The likelihood-ratio test between this fit and another of the same panel.
+
+        Parameters
+        ----------
+        other
+            A fit whose model is nested in this one's, or the reverse.
+        df
+            By default the difference in their numbers of parameters. Two different given discounts
+            count as one more.
+
+        Returns
+        -------
+        pandas.Series
+            `statistic`, `df` and `p_value`.
+        """
+        if not isinstance(other, Result):
+            raise TypeError(f"lr_test takes another Result, not {type(other).__name__}.")
+        self._solved(), other._solved()
+        table, problems = likelihood_ratio(self._report(), other._report(), df)
+        for problem in problems:
+            warnings.warn(problem, RepadWarning, stacklevel=2)
+        return table
+
+    def wald_test(self, hypothesis: Any, bootstrap: Bootstrap | None = None) -> pd.Series:
+        """The Wald test of restrictions on the parameters.
+
+        Parameters
+        ----------
+        hypothesis
+            Equations, as in ``"f[0] = f[1] = f[2], c = -0.2"``, in which ``f`` stands for
+            each of ``f[0]``, ``f[1]``, .... Or a dict of values by name. Or a function of `params`
+            whose values are zero under the hypothesis.
+        bootstrap
+            A bootstrap of this result, whose covariance is then used.
+
+        Returns
+        -------
+        pandas.Series
+            `statistic`, `df` and `p_value`.
+        """
+        covariance = self._solved().covariance
+        if bootstrap is not None:
+            drawn = _check_bootstrap(bootstrap)._covariance(self._estimate)
+            covariance = np.where(np.isnan(covariance), np.nan, drawn)
+        return wald(hypothesis, self._parameters(), self.last_iterate, covariance)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The `lower` and `upper` ends of normal intervals of level 1 - alpha."""
@@ -264,10 +345,15 @@ class Result(Predictions):
             discount=discount,
         )
         outcomes = scenario.outcomes(estimate)
-        for problem in scenario.problems:
-            warnings.warn(problem, stacklevel=2)
+        for problem in dict.fromkeys(scenario.problems):
+            warnings.warn(problem, RepadWarning, stacklevel=2)
         draws = [scenario.outcomes(*one) for one in self._replicates(bootstrap, "counterfactual")]
-        return Counterfactual(estimate, scenario.times, outcomes, draws, alpha)
+        whole, *by_type = (
+            Counterfactual(estimate, scenario.times, own, [draw[j] for draw in draws], alpha)
+            for j, own in enumerate(outcomes)
+        )
+        whole.by_type = by_type
+        return whole
 
     def elasticities(
         self,
@@ -309,9 +395,7 @@ class Result(Predictions):
                 IdentificationWarning,
                 stacklevel=3,
             )
-        if bootstrap is not None and not isinstance(bootstrap, Bootstrap):
-            raise TypeError("bootstrap must be what this result's bootstrap() returned.")
-        return () if bootstrap is None else bootstrap._replicates(self._estimate)
+        return () if bootstrap is None else _check_bootstrap(bootstrap)._replicates(self._estimate)
 
     def _experiment(self, fraction: float | None) -> Experiment:
         original = with_identities(self._solved(), self.model)
@@ -364,3 +448,9 @@ class Result(Predictions):
         self._kept_model = Kept("model", saved=state["model"])
         self._kept_inputs = Kept("panel", saved=state["inputs"])
         self._findings = state.get("findings")
+
+
+def _check_bootstrap(bootstrap: Any) -> Bootstrap:
+    if not isinstance(bootstrap, Bootstrap):
+        raise TypeError("bootstrap must be what this result's bootstrap() returned.")
+    return bootstrap

@@ -1,5 +1,6 @@
 """A fitted model at states that its fit did not need."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from repad._model.program import make_bellman, make_utility
 from repad._model.specification import Specification
 from repad._sample.between import interpolation
 from repad._sample.counts import Exact, Sample
-from repad._sample.states import Columns, Floats, Indices, StateSpace
+from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace
 from repad._utility.utility import Utility
 
 
@@ -34,6 +35,25 @@ def closed(estimate: Estimate, model: Specification) -> Estimate:
         ) from None
 
 
+def read_rows(
+    estimate: Estimate, model: Callable[[], Specification], columns: Columns, moments: Indices
+) -> tuple[Floats, Floats]:
+    """The value (types, rows) and the log-probabilities of each type in each row.
+
+    The model is asked for only if a row is not a state, since a saved one may not open.
+    """
+    space = estimate.space
+    places = space.places(moments, space.cells(columns, len(moments)))
+    if len(places) and (space.continuous or places.min() < 0):
+        values, logs = zip(
+            *(at_rows(one, model(), columns, moments) for one in estimate.by_type()), strict=True
+        )
+        return np.stack(values), np.stack(logs)
+    places, shape = places + columns[PARTITION], (-1, space.n_times * space.n_states)
+    table = estimate.log_probabilities.reshape(*shape, estimate.log_probabilities.shape[-1])
+    return estimate.value.reshape(shape)[:, places], table[:, places]
+
+
 def at_rows(
     estimate: Estimate, model: Specification, columns: Columns, moments: Indices
 ) -> tuple[Floats, Floats]:
@@ -44,7 +64,9 @@ def at_rows(
         if (space.places(moments, space.cells(columns, len(moments))) < 0).any():
             estimate = _widened(estimate, model, Seeds(columns, moments))
         space = estimate.space
-        bellman = make_bellman(estimate.law.transitions(space), space, model.discount)
+        bellman = make_bellman(
+            estimate.law.transitions(space), space, estimate.as_fitted(model).discount
+        )
         ahead = bellman.expectation(estimate.value).reshape(estimate.value.size, -1)
         future = interpolation(space, columns, moments) @ ahead
     rows = Exact(columns, moments, np.zeros((len(moments), 1)))
@@ -72,7 +94,7 @@ def solved_on(estimate: Estimate, model: Specification, space: StateSpace, law: 
         estimate.sample if space is estimate.space else estimate.sample.moved(estimate.space, space)
     )
     utility = _utility(estimate, model, space, sample.on_grid())
-    bellman = make_bellman(law.transitions(space), space, model.discount)
+    bellman = make_bellman(law.transitions(space), space, estimate.as_fitted(model).discount)
     value, logs, *_ = bellman.solve(utility.values(estimate.iterate))
     return replace(
         estimate, space=space, sample=sample, law=law, value=value, log_probabilities=logs

@@ -1,6 +1,7 @@
 """A panel's sorted rows in the terms of a model: time, action, label and weight."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,3 +72,14 @@ def read_actions(coded: Coded, actions: Sequence[Any]) -> Indices:
             f"{shortlist(actions)}. Add it, with an empty dict for a utility of zero."
         )
     return np.array([position[action] for action in coded.actions]).take(coded.choice)
+
+
+def read_decisions(coded: Coded, players: dict[Hashable, list[Any]]) -> list[Indices]:
+    """The same for each player of a game."""
+    if {*coded.players} != {*players}:
+        raise ValueError(f"The Panel must have a column for each player: choice={list(players)}.")
+    own = {
+        name: replace(coded, choice=x, actions=tuple(seen))
+        for name, (x, seen) in coded.decisions().items()
+    }
+    return [read_actions(own[name], actions) for name, actions in players.items()]

@@ -14,7 +14,7 @@ from repad._data.bins import nearest
 from repad._data.panel import Panel
 from repad._data.table import factorize
 
-PARTITION = "partition"
+PARTITION, TYPE = "partition", "type"
 MAX_STATES = 2_000_000
 """The most states that a model may have, with each period of a horizon counted apart."""
 MAX_CELLS = 100_000_000
@@ -73,7 +73,7 @@ class StateSpace:
                     "Use a coarser one."
                 )
         seen = {name: pd.Series(points, name=name) for name, points in coded.points.items()}
-        levels = {x: _levels(seen.get(x, coded.x_table[x]), grid.get(x, ())) for x in roles.x}
+        levels = {x: sorted_levels(seen.get(x, coded.x_table[x]), grid.get(x, ())) for x in roles.x}
         starts, times = phases or (0,), None
         if horizon is not None:
             _check_size({"periods": horizon, _PHASES: len(starts)}, MAX_STATES)
@@ -254,7 +254,7 @@ def _is_ordered(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _levels(seen: pd.Series, extra: Iterable[Any]) -> NDArray[Any]:
+def sorted_levels(seen: pd.Series, extra: Iterable[Any]) -> NDArray[Any]:
     if _is_ordered(seen):
         return pd.Index([*seen.cat.categories, *extra]).unique().to_numpy()
     listed = [*seen.tolist(), *extra]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from repad._checks import suggest
 from repad._data.table import factorize
-from repad._sample.states import PARTITION, Floats, Indices, check_cells
+from repad._sample.states import PARTITION, TYPE, Floats, Indices, check_cells
 from repad._utility.expressions import column_name, evaluate, parse
 from repad._utility.functions import Categories, whole
 from repad._utility.parameters import SEVERAL, Column
@@ -29,7 +29,7 @@ class Factor:
         values, node = evaluate(expression, table, what), parse(expression)
         self._name = _text(node)
         is_text = isinstance(values, np.ndarray | pd.Series) and values.dtype.kind not in "biuf"
-        self._values = Categories(values) if is_text or self.is_partition else values
+        self._values = Categories(values) if is_text or self.is_label else values
         match node:
             case ast.Call(ast.Name("C" | "factor"), [inner, *_]):
                 self._name = _text(inner)
@@ -37,6 +37,11 @@ class Factor:
     @property
     def is_partition(self) -> bool:
         return self._name == PARTITION
+
+    @property
+    def is_label(self) -> bool:
+        """Whether it is the partition or the hidden type, which are numbers in name only."""
+        return self.is_partition or (self._name == TYPE and self._table.n_types > 0)
 
     @property
     def spans_intercept(self) -> bool:

@@ -58,6 +58,23 @@ class Parameter(NamedTuple):
     def key(self) -> tuple[Any, ...]:
         return *self.stem, self.label
 
+    def also(self, other: Column) -> "Parameter":
+        """As it multiplies another column too."""
+        text, level = _either(self.column.text, other.text), _either(self.column.level, other.level)
+        return self._replace(column=self.column._replace(text=text, level=level))
+
+
+DISCOUNT = Parameter("discount", "discount", Column("the discount factor"))
+SHARE = "type_share"
+
+
+def type_shares(n_types: int) -> list[Parameter]:
+    return [Parameter(f"{SHARE}[{j}]", SHARE, Column(f"share of type {j}")) for j in range(n_types)]
+
+
+def _either(known: str, other: str) -> str:
+    return known if other in known.split(" | ") else f"{known} | {other}"
+
 
 def select(parameters: Sequence[Parameter], name: Any, option: str) -> list[int]:
     """The positions of one parameter, or of all that a term expands to."""

@@ -1,13 +1,22 @@
 """The rows on which terms are evaluated, and what a first fit settles about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, describe
+from repad._sample.states import (
+    PARTITION,
+    TYPE,
+    Columns,
+    Floats,
+    Indices,
+    StateSpace,
+    check_cells,
+    describe,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +27,12 @@ class Memory:
     """What each call such as ``scale(x)`` or ``x.mean()`` found in the first fit, by its text."""
     labels: Indices | None = None
     """The first fit's label for each of this fit's, which ``partition == 2`` is a test of."""
+    type: int | None = None
+    """The hidden type for which utility is wanted, or None for all side by side."""
 
     def relabelled(self, labels: Indices) -> "Memory":
         """For a fit whose partition k stands in for `labels[k]` of this one."""
-        return Memory(self.transforms, labels if self.labels is None else self.labels[labels])
+        return replace(self, labels=labels if self.labels is None else self.labels[labels])
 
 
 class StateTable:
@@ -32,7 +43,8 @@ class StateTable:
 
     def __init__(self, space: StateSpace, columns: Columns, rows: Floats, memory: Memory) -> None:
         self.space, self.columns, self.rows = space, columns, rows
-        self.memory = Memory(dict(memory.transforms), memory.labels)
+        self.memory = replace(memory, transforms=dict(memory.transforms))
+        self.n_types = 0
         self._frame: pd.DataFrame | None = None
 
     def __len__(self) -> int:
@@ -41,8 +53,26 @@ class StateTable:
     def frame(self) -> pd.DataFrame:
         """A fresh DataFrame, which a user's function is free to change."""
         if self._frame is None:
-            self._frame = self.space.table(self.columns)
+            self._frame = self.frame_of(self.space, self.columns)
         return self._frame.copy()
+
+    def frame_of(self, space: StateSpace, columns: Columns) -> pd.DataFrame:
+        frame = space.table(columns)
+        if self.n_types:
+            frame[TYPE] = pd.Categorical.from_codes(columns[TYPE], np.arange(self.n_types))
+        return frame
+
+    def by_type(self, n_types: int) -> "StateTable":
+        """This table once for each hidden type. The two share their memory."""
+        if TYPE in self.columns:
+            raise ValueError(f"The name {TYPE!r} stands for the hidden type. Rename that column.")
+        check_cells(n_types * len(self), "Types x states", "Use fewer types, or a coarser x.")
+        columns = {name: np.tile(column, n_types) for name, column in self.columns.items()}
+        columns[TYPE] = np.arange(n_types).repeat(len(self))
+        rows = np.append(self.rows, np.zeros((n_types - 1) * len(self)))
+        table = StateTable(self.space, columns, rows, self.memory)
+        table.memory, table.n_types = self.memory, n_types
+        return table
 
     def take(self, rows: Indices) -> "StateTable":
         columns = {name: column[rows] for name, column in self.columns.items()}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repad._sample.states import PARTITION, Floats, Indices, check_cells
+from repad._sample.states import PARTITION, TYPE, Floats, Indices, check_cells
 from repad._utility.expressions import Refusal, evaluate
 from repad._utility.factors import Expansion, Factor
 from repad._utility.formulas import Product, products, read_formula
@@ -37,6 +37,11 @@ def check_term(term: Any, what: str) -> None:
         )
 
 
+def constant(values: Any) -> Term:
+    """A term with these values, whatever the states."""
+    return lambda states: values
+
+
 def one_column(term: Term, table: StateTable, what: str) -> Floats:
     """The value in each state of a number, an expression or a function."""
     if isinstance(term, str):
@@ -45,7 +50,7 @@ def one_column(term: Term, table: StateTable, what: str) -> Floats:
 
 
 def expand(term: Term, table: StateTable, what: str) -> tuple[Expansion, bool]:
-    """The columns of a term, and whether their number follows that of the partitions."""
+    """The columns of a term, and whether their number follows that of partitions or types."""
     if isinstance(term, str):
         return _formula(term.strip(), table, what)
     if callable(term):
@@ -55,7 +60,8 @@ def expand(term: Term, table: StateTable, what: str) -> tuple[Expansion, bool]:
 
 
 def _formula(text: str, table: StateTable, what: str) -> tuple[Expansion, bool]:
-    of_levels = (name for name, values in table.columns.items() if values.dtype.kind not in "biuf")
+    of_levels = [name for name, values in table.columns.items() if values.dtype.kind not in "biuf"]
+    of_levels += [TYPE] * (table.n_types > 0)
     try:
         formula = read_formula(text, frozenset(table.columns), frozenset(of_levels))
     except Refusal as refusal:
@@ -82,7 +88,7 @@ def _formula(text: str, table: StateTable, what: str) -> tuple[Expansion, bool]:
                 [functools.reduce(_cross, [part.values() for part in b], ones) for b in blocks]
             )
 
-    by_partition = any(factor.is_partition for factor in factors) or bool(_NUMBERED.search(text))
+    by_partition = any(factor.is_label for factor in factors) or bool(_NUMBERED.search(text))
     return Expansion(columns, values), by_partition
 
 
@@ -154,7 +160,7 @@ def _labels_with_two(
     columns = {name: column.repeat(2) for name, column in table.columns.items()}
     columns[PARTITION] = np.arange(2 * len(table)) % 2
     try:
-        trial = _call(term, replace(table.space, n_partitions=2).table(columns))
+        trial = _call(term, table.frame_of(replace(table.space, n_partitions=2), columns))
         values = np.asarray(trial, dtype=np.float64).reshape(2 * len(table), -1)
         labels = _own_labels(values, columns[PARTITION])
     except Exception:  # the function was written for this table alone

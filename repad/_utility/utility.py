@@ -41,7 +41,8 @@ class Utility:
 
     In a game, `table` repeats the states for each profile of the rivals' choices, and `beliefs`
     (R, S) averages over them. A table with exact rows after the states gives arrays (1, rows, ...).
-    A table with no time gives a design (1, S, A, K) for all times.
+    A table with no time gives a design (1, S, A, K) for all times. Hidden types stand side by side
+    on the axis of states, unless the table's memory names one.
     """
 
     def __init__(
@@ -49,10 +50,11 @@ class Utility:
         parts: Mapping[Any, tuple[Part, ...]],
         conditions: Mapping[Any, Term],
         table: StateTable,
-        beliefs: Floats | None,
+        beliefs: Floats | None = None,
+        n_types: int | None = None,
     ) -> None:
-        self._table, self._beliefs, self._actions = table, beliefs, list(parts)
-        self._allowed = _availability(self._actions, conditions, table)
+        self._beliefs, self._actions, self.columns = beliefs, list(parts), table.columns
+        self._allowed = availability(self._actions, conditions, table)
         n_times, n_states = table.space.n_times, table.space.n_states
         n_rows = len(table) // (1 if beliefs is None else len(beliefs))
         self._shape = (
@@ -65,6 +67,11 @@ class Utility:
             self.available = self.available.repeat(n_times, axis=0)
         on_grid = self.available.reshape(-1, len(parts))[: n_times * n_states]
         self.ever_available = np.asarray(on_grid.reshape(n_times, n_states, -1).any(axis=0))
+        if n_types:
+            table, self._allowed = table.by_type(n_types), np.tile(self._allowed, (n_types, 1))
+            if table.memory.type is None:
+                self.available = np.tile(self.available, (1, n_types, 1))
+        self._table = table
         self._barred = np.where(self.available, 0.0, -np.inf)
 
         self._functions: list[tuple[int, Nonlinear]] = []
@@ -79,7 +86,7 @@ class Utility:
                     self._functions.append((a, part))
                     start.update(part.start)
                     for name in part.start:
-                        _register(families, name, [Column("nonlinear")], False)
+                        register(families, name, [Column("nonlinear")], False)
                     continue
                 for name, term in part.items():
                     shown = f" {term!r}" if isinstance(term, str) else ""
@@ -88,13 +95,13 @@ class Utility:
                     expansion, by_partition = expand(term, table, what)
                     if len(table.memory.transforms) > n_known:
                         self.learners.add(name)
-                    _register(families, name, expansion.columns, by_partition)
+                    register(families, name, expansion.columns, by_partition)
                     terms.append((a, name, expansion, what))
         # A model may spell out one member of a family, as "f[0]", to share it with another term.
         named = {one.name: one for family in families.values() for one in family}
         named |= {one.name: one for name in families for one in families[name] if one.name != name}
         self.parameters, self.names = list(named.values()), list(named)
-        self.memory, self.columns = table.memory, table.columns
+        self.memory = table.memory
         self._index = {name: k for k, name in enumerate(self.names)}
         self.start = np.array([start.get(name, 0.0) for name in self.names], dtype=np.float64)
         self.nonlinear = np.array([name in start for name in self.names], dtype=bool)
@@ -119,10 +126,19 @@ class Utility:
         rotated.design = self.design @ (basis * ~null)
         return rotated
 
+    def with_parameter(self, parameter: Parameter, start: float) -> "Utility":
+        """With one more parameter, which acts on choices by some other way than utility."""
+        wider = copy.copy(self)
+        wider.parameters, wider.names = [*self.parameters, parameter], [*self.names, parameter.name]
+        wider.start, wider.nonlinear = np.append(self.start, start), np.append(self.nonlinear, True)
+        wider.design = np.pad(self.design, [(0, 0)] * 3 + [(0, 1)])
+        return wider
+
     def values(self, params: Floats) -> Floats:
         """Utility, with -inf for an unavailable action. ValueError where it is undefined."""
-        values = self.design.reshape(math.prod(self._shape), len(params)) @ params
-        values = values.reshape(self._shape) + self._barred
+        shape = self.design.shape[:-1]
+        values = (self.design.reshape(math.prod(shape), len(params)) @ params).reshape(shape)
+        values = values + self._barred
         for a, part in self._functions:
             values[:, :, a] += self._average(self._call(a, part, self._own(part, params)))
         return values
@@ -194,12 +210,15 @@ class Utility:
     def _average(self, values: Floats) -> Floats:
         """From the rows of the table of states to (T, S)."""
         if self._beliefs is None:
-            return values.reshape(*self._shape[:2], *values.shape[1:])
+            by_type = values.reshape(self._table.n_types or 1, *self._shape[:2], *values.shape[1:])
+            if len(by_type) == 1 or self.memory.type is not None:
+                return by_type[self.memory.type or 0]
+            return np.concatenate(by_type, axis=1)
         by_profile = values.reshape(*self._beliefs.shape, *values.shape[1:])
         return np.einsum("rs,rs...->s...", self._beliefs, by_profile)[None]
 
 
-def _register(
+def register(
     families: dict[str, list[Parameter]], name: str, columns: list[Column], by_partition: bool
 ) -> None:
     """Name a term's columns. A name that is used again shares its parameters, column by column."""
@@ -216,15 +235,10 @@ def _register(
             "needs terms with the same columns, in the same order: rename one."
         )
     for j, (one, other) in enumerate(zip(old, columns, strict=True)):
-        text, level = _either(one.column.text, other.text), _either(one.column.level, other.level)
-        old[j] = one._replace(column=one.column._replace(text=text, level=level))
+        old[j] = one.also(other)
 
 
-def _either(known: str, other: str) -> str:
-    return known if other in known.split(" | ") else f"{known} | {other}"
-
-
-def _availability(
+def availability(
     actions: list[Any], conditions: Mapping[Any, Term], table: StateTable
 ) -> NDArray[np.bool_]:
     allowed = np.ones((len(table), len(actions)), dtype=bool)

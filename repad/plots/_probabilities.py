@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_integer
+from repad._estimators.estimate import Estimate
 from repad._results.result import Result
 from repad._results.widening import at_rows
 from repad._sample.states import PARTITION, Floats, is_numeric
@@ -114,7 +115,11 @@ def choice_probabilities(
 
 def _count(result: Result, x: Hashable) -> tuple[NDArray[Any], Floats]:
     """The values of `x`, and the choices by (observed or expected, value, partition, action)."""
-    estimate = result._estimate
+    parts = [_count_type(one, result, x) for one in result._estimate.by_type()]
+    return parts[0][0], np.sum([counts for _, counts in parts], axis=0)
+
+
+def _count_type(estimate: Estimate, result: Result, x: Hashable) -> tuple[NDArray[Any], Floats]:
     space, observed, exact = estimate.space, estimate.sample.counts, estimate.sample.exact
     if exact is None:
         places = np.flatnonzero(observed.any(axis=2))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import repad
-from repad._estimators.estimate import estimate
+from repad._estimators.fitting import estimate
 from repad._estimators.options import Options
 from repad._estimators.problem import Problem
 from tests.model import oracle

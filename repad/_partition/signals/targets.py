@@ -52,15 +52,17 @@ def targets_of(coded: Coded, finite_horizon: bool, labels: Indices | None = None
     x = variables_of(coded)
     state = _state(coded, x, finite_horizon)
     label = np.zeros_like(coded.choice) if labels is None else labels
-    taken, found = np.bincount(coded.choice, minlength=len(coded.actions)), []
-    reference, exact = int(taken.argmax()), [*coded.continuous().values()]
-    for a, action in enumerate(coded.actions):
-        if a != reference and taken[a] >= _FEWEST_EVENTS:
-            rows = np.flatnonzero((coded.choice == a) | (coded.choice == reference))
-            cell, controls = _cells(state, taken[a] // _EVENTS_A_CELL)
-            name = "choice" if len(taken) == 2 else f"choice {action}"
-            outcome, cell = (coded.choice == a).astype(np.float64), joint_codes(cell, label)
-            found.append(_target(name, True, rows, outcome, cell, controls or exact))
+    exact, found = [*coded.continuous().values()], []
+    for player, (choice, actions) in coded.decisions().items():
+        taken = np.bincount(choice, minlength=len(actions))
+        reference, who = int(taken.argmax()), "choice" if player is None else str(player)
+        for a, action in enumerate(actions):
+            if a != reference and taken[a] >= _FEWEST_EVENTS:
+                rows = np.flatnonzero((choice == a) | (choice == reference))
+                cell, controls = _cells(state, taken[a] // _EVENTS_A_CELL)
+                name = who if len(taken) == 2 else f"{who} {action}"
+                outcome, cell = (choice == a).astype(np.float64), joint_codes(cell, label)
+                found.append(_target(name, True, rows, outcome, cell, controls or exact))
 
     origins, occasion = np.flatnonzero(coded.linked), independence.occasions(coded, False)
     for variable, (code, number) in x.items() if len(origins) else ():

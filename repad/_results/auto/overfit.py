@@ -57,7 +57,7 @@ def without_overfit(
     best = min([*tried, (z, stage)], key=lambda one: abs(one[0]))[1]
     if best is stage:
         return stage, warning
-    if (change := change_between(stage.estimate, best.estimate)) < 2 * SETTLED:
+    if (change := change_between(stage.estimate, best.estimate, stages.model)) < 2 * SETTLED:
         return stage, ""
     path.append(stages.row(best, change))
     estimator.best_params_ |= {"max_partitions": 1, "merge_to": None, "indices": True}

@@ -5,8 +5,8 @@ import numpy as np
 from repad._data.panel import Panel
 from repad._errors import PartitionWarning
 from repad._estimators.estimate import Estimate
+from repad._estimators.fitting import AnyModel
 from repad._estimators.options import Options
-from repad._model.specification import Specification
 from repad._partition.cv import TOO_SMALL, RePaDCV
 from repad._results.auto.overfit import without_overfit
 from repad._results.auto.stages import SETTLED, Stages, change_between
@@ -18,7 +18,7 @@ _MOST_PARTITIONS = 128
 
 
 def fit_auto(
-    model: Specification, panel: Panel, options: Options
+    model: AnyModel, panel: Panel, options: Options
 ) -> tuple[Estimate, Labelling, list[PartitionWarning]]:
     estimator = RePaDCV(finite_horizon=model.horizon is not None, random_state=0)
     notes = estimator._learn(panel)
@@ -37,7 +37,7 @@ def fit_auto(
                 continue
             if (finer := stages.refined(refiner.to(size), stage)) is None:
                 break
-            change = change_between(stage.estimate, finer.estimate)
+            change = change_between(stage.estimate, finer.estimate, model)
             path.append(stages.row(finer, change))
             if change < SETTLED and stage is first and not first.partition.indices:
                 break  # plain rules that do as well stay
@@ -57,7 +57,7 @@ def fit_auto(
             change >= SETTLED
         )
         notes.append(
-            f"{finding.advice.partition('. ')[0]} (p = {finding.p_value:.0e}), so the estimates "
+            f"{finding.found} (p = {finding.p_value:.0e}), so the estimates "
             f"may be biased.{moved} Move such a variable to x, or add the combination that matters "
             "to q."
         )

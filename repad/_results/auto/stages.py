@@ -6,15 +6,14 @@ import numpy as np
 
 from repad._data.panel import Panel
 from repad._errors import ConvergenceError
-from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate, estimate
+from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate
+from repad._estimators.fitting import AnyModel, estimate, pose
 from repad._estimators.options import BY_NAME, Options
-from repad._estimators.problem import Problem
-from repad._model.specification import Specification
 from repad._partition.partition import Partition
 from repad._partition.refinement import absorbed
 from repad._results import matching
 from repad._results.diagnostics.agents import Finding, of_q
-from repad._results.diagnostics.residuals import Leftovers
+from repad._results.diagnostics.residuals import Leftovers, of_choices
 from repad._sample.states import Floats, Indices
 
 SETTLED = 0.5
@@ -29,21 +28,21 @@ class Stage(NamedTuple):
 
 
 class Stages:
-    def __init__(self, model: Specification, panel: Panel, options: Options) -> None:
-        self._model, self.panel, self._options = model, panel, options
+    def __init__(self, model: AnyModel, panel: Panel, options: Options) -> None:
+        self.model, self.panel, self._options = model, panel, options
+        self._names: dict[object, str] = {}
 
     def residuals(self, stage: Stage) -> list[Floats]:
         """Of the choices, in every row."""
-        found = Leftovers.of(stage.estimate, self._model, self.panel, stage.labels, whole=True)
-        pairs = zip(found.names, found.outcomes, strict=True)
-        return [one.residual for name, one in pairs if name == "choices"]
+        found = of_choices(stage.estimate, self.model, self.panel, stage.labels)[1]
+        return [one.residual for one in found]
 
     def fit(self, partition: Partition, near: Stage | None) -> Stage:
         labels, k = partition._label(self.panel._coded), partition.n_partitions
-        problem, start = Problem.of(self._model, self.panel, labels, k), None
+        problem, start = pose(self.model, self.panel, labels, k, self._options), None
         if near is not None:
             overlap = matching.count_overlap(labels, k, near.labels, near.partition.n_partitions)
-            start = matching.warm_start(near.estimate, problem.utility.parameters, overlap)
+            start = matching.warm_start(near.estimate, problem.parameters, overlap)
         return Stage(partition, labels, estimate(problem, self._options, start))
 
     def identified(self, stage: Stage, is_arbitrary: bool) -> Stage:
@@ -79,7 +78,8 @@ class Stages:
             return None
         is_whole = (
             stage.estimate.converged
-            and _shared(stage.estimate).keys() == _shared(coarser.estimate).keys()
+            and _shared(stage.estimate, self.model).keys()
+            == _shared(coarser.estimate, self.model).keys()
         )
         return (
             stage
@@ -88,19 +88,19 @@ class Stages:
         )
 
     def can_refine(self, stage: Stage) -> bool:
-        return bool(_shared(stage.estimate)) and not self._names_labels(stage)
+        return bool(_shared(stage.estimate, self.model)) and not self._names_labels(stage)
 
     def q_test(self, stage: Stage) -> Finding:
         if not stage.estimate.converged:
             return Finding(np.nan, "")
-        left = Leftovers.of(stage.estimate, self._model, self.panel, stage.labels)
-        return of_q(left, self._model.horizon is not None)
+        left = Leftovers.of(stage.estimate, self.model, self.panel, stage.labels)
+        return of_q(left, self.model.horizon is not None)
 
     def row(self, stage: Stage, change: float) -> dict[str, float]:
         found = stage.estimate
-        shared = {
-            one.name: found.params[k] for k, one in enumerate(found.parameters) if one.label is None
-        }
+        # A number in a name counts the partitions' columns too, so each keeps its first name.
+        pairs = zip(found.parameters, found.params, strict=True)
+        shared = {self._names.setdefault(x.key, x.name): own for x, own in pairs if x.label is None}
         return {"n_partitions": stage.partition.n_partitions} | shared | {"change": change}
 
     def _names_labels(self, stage: Stage) -> bool:
@@ -111,17 +111,21 @@ class Stages:
         )
 
 
-def _shared(found: Estimate) -> dict[object, tuple[float, float]]:
+def _shared(found: Estimate, model: AnyModel) -> dict[object, tuple[float, float]]:
     """The estimate and the error of each parameter that all partitions have in common."""
     return {
         one.key: (found.iterate[k], np.sqrt(found.covariance[k, k]))
         for k, one in enumerate(found.parameters)
         if one.label is None and found.status[k] == ESTIMATED
+        if not matching.is_of_base(one, found.parameters, model)
     }
 
 
-def change_between(before: Estimate, after: Estimate) -> float:
-    old = _shared(before)
+def change_between(before: Estimate, after: Estimate, model: AnyModel) -> float:
+    old = _shared(before, model)
     return float(
-        max(abs(value - old[key][0]) / error for key, (value, error) in _shared(after).items())
+        max(
+            abs(value - old[key][0]) / error
+            for key, (value, error) in _shared(after, model).items()
+        )
     )

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
     """What to do if the test rejects, or why there is none."""
     is_slight: bool = False
     """Whether what it finds, however certain, is a small part of what there was."""
+    found: str = ""
+    """The first clause of the advice."""
 
 
 def of_q(left: Leftovers, finite_horizon: bool) -> Finding:
@@ -33,7 +35,7 @@ def of_q(left: Leftovers, finite_horizon: bool) -> Finding:
     if np.isnan(p_value):
         return Finding(np.nan, "No column of q varies within the partitions.")
     found = (
-        f"q still predicts {left.names[which]} within partitions, above all {shortlist(variables)}."
+        f"q still predicts {left.names[which]} within partitions, above all {shortlist(variables)}"
     )
     is_slight = False
     if p_value < 0.05 and left.rows.label.any():
@@ -56,7 +58,7 @@ def of_q(left: Leftovers, finite_horizon: bool) -> Finding:
         advice = (
             "The partition has most of what q says. See whether a finer one moves the estimates."
         )
-    return Finding(p_value, f"{found} {advice}", is_slight)
+    return Finding(p_value, f"{found}. {advice}", is_slight, found)
 
 
 def of_types(left: Leftovers) -> Finding:
@@ -88,6 +90,5 @@ def of_types(left: Leftovers) -> Finding:
         joint_p_value([p_value for p_value, _ in found]),
         f"Agents differ in {min(found)[1]} in ways that last, and that x and the partition do not "
         "show. If the test of q also fails, mend that first. Else add to q what may tell them "
-        "apart, or a combination of its columns, and cluster the errors. Their first choices may "
-        "serve, but only if the rows of those choices are dropped.",
+        "apart, or give the Model more hidden types, as types=2 and a term in 'type' do.",
     )

@@ -1,12 +1,15 @@
 """The three tests together, as a table."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from repad._estimators.estimate import Estimate
 from repad._laws.stated import by_variable, is_given
+from repad._model.games.arena import Arena, wide_rows, with_choices_in_x
 from repad._model.layout import empty_network
-from repad._model.specification import Specification
 from repad._report.summary import Setting
 from repad._results.changed_laws import as_network
 from repad._results.diagnostics.agents import Finding, of_q, of_types
@@ -24,9 +27,7 @@ _QUESTIONS = {
 }
 
 
-def run_tests(
-    estimate: Estimate, model: Specification, inputs: Inputs, setting: Setting
-) -> Findings:
+def run_tests(estimate: Estimate, model: Any, inputs: Inputs, setting: Setting) -> Findings:
     panel, labelling, _ = inputs
     if len(np.unique(panel._coded.group)) < _FEWEST_CLUSTERS:
         return dict.fromkeys(
@@ -50,11 +51,17 @@ def run_tests(
             if is_given(law)
             for x in names
         }
-        laws = of_laws(estimate, network, left.rows, given)
+        rows = left.rows
+        if estimate.players:
+            rows = wide_rows(with_choices_in_x(rows.panel, model), rows.label)
+            estimate = replace(
+                estimate, space=Arena(estimate.space, estimate.players, network).wide
+            )
+        laws = of_laws(estimate, network, rows, given)
     found = of_q(left, estimate.space.horizon is not None), of_types(left), laws
     return {
         name: (float(p), advice, bool(slight))
-        for name, (p, advice, slight) in zip(_QUESTIONS, found, strict=True)
+        for name, (p, advice, slight, _) in zip(_QUESTIONS, found, strict=True)
     }
 
 

@@ -1,0 +1,112 @@
+"""Three sequences of pseudo-likelihoods, each a logit in the parameters.
+
+CCP takes one step from the first-stage probabilities. NPL (Aguirregabiria and Mira, 2007) repeats
+it, with the best responses as the next beliefs. EPL (Dearing and Blevins, 2025) replaces the best
+response by a Newton step toward the equilibrium, and ends at the maximum likelihood estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repad._errors import ConvergenceError
+from repad._estimators.games.problem import GameProblem
+from repad._likelihood.newton import Maximum, maximize
+from repad._likelihood.objectives import Logit
+from repad._likelihood.smoothing import FirstStage
+from repad._sample.states import Floats
+from repad._solver.games.board import Outlook
+from repad._solver.games.tangent import Tangent
+
+_SETTLED = 1e-8
+
+
+class Round(NamedTuple):
+    """The maximum for the choice values `design @ params + offset`."""
+
+    found: Maximum
+    design: Floats
+    values: Floats
+    outlook: Outlook
+
+    @property
+    def params(self) -> Floats:
+        return self.found.point.params
+
+    @property
+    def chances(self) -> Floats:
+        return self.outlook.board.chances(self.values)
+
+    def failed(self, why: str, rounds: int) -> "Round":
+        return self._replace(found=self.found._replace(failure=why, iterations=rounds))
+
+
+class GameSearch:
+    def __init__(
+        self, problem: GameProblem, bounds: tuple[Floats, Floats], max_iterations: int
+    ) -> None:
+        self._payoffs, self._counts = problem.utility, problem.counts
+        self._bounds, self._max_iterations = bounds, max_iterations
+        counts = problem.counts.spread(problem.counts.rows)
+        self.first_stages = [
+            FirstStage(counts[i : i + 1], self._payoffs.available[i : i + 1], problem.space)
+            for i in range(len(counts))
+        ]
+
+    def run(self, method: str, start: Floats) -> Round:
+        beliefs = np.concatenate([stage.probabilities for stage in self.first_stages])
+        first = self.best_response(beliefs, np.clip(start, *self._bounds))
+        if method == "ccp" or first.found.failure:
+            return first
+        return self._npl(first) if method == "npl" else self._epl(first)
+
+    def best_response(self, beliefs: Floats, params: Floats) -> Round:
+        outlook = Outlook(self._payoffs.board(params), beliefs)
+        design = outlook.with_future(self._payoffs.expected(beliefs))
+        return self._maximum(design, outlook.shocks(), params, outlook)
+
+    def equilibrium_slopes(
+        self, params: Floats, values: Floats, tolerance: float = 1e-8
+    ) -> tuple[Floats, Floats, Outlook]:
+        """The design and the offset of a Newton step toward the equilibrium."""
+        tangent = Tangent(self._payoffs.board(params), values)
+        terms = self._payoffs.expected(tangent.outlook.chances)
+        solved = tangent.solve(np.concatenate([terms, tangent.gap[..., None]], axis=-1), tolerance)
+        design = solved[..., :-1]
+        return design, values + solved[..., -1] - design @ params, tangent.outlook
+
+    def _npl(self, last: Round) -> Round:
+        for rounds in range(1, self._max_iterations + 1):
+            if last.found.failure or np.abs(last.chances - last.outlook.chances).max() < _SETTLED:
+                return last._replace(found=last.found._replace(iterations=rounds))
+            last = self.best_response(last.chances, last.params)
+        why = (
+            f"the choice probabilities still changed after {rounds} rounds of NPL, as they do "
+            'where best responses move away from the equilibrium. method="epl" does not need them '
+            "to settle"
+        )
+        return last.failed(why, rounds)
+
+    def _epl(self, last: Round) -> Round:
+        params, values, previous, weight = last.params, last.values, np.inf, 1.0
+        for rounds in range(1, self._max_iterations + 1):
+            try:
+                tolerance = np.clip(previous / 30, _SETTLED / 3, 1e-3)
+                design, offset, outlook = self.equilibrium_slopes(params, values, tolerance)
+                last = self._maximum(design, offset, params, outlook)
+            except ConvergenceError:
+                return last.failed("the equilibrium condition became singular", rounds)
+            change = np.abs(last.chances - outlook.chances).max()
+            if last.found.failure or (change < 10 * _SETTLED and tolerance < 1e-6):
+                return last._replace(found=last.found._replace(iterations=rounds))
+            # Far from the maximum a whole step can overshoot, and swing back and forth.
+            weight = max(weight / 2, 1 / 8) if change > previous else min(1.0, weight * 1.3)
+            params, previous = params + weight * (last.params - params), change
+            values = values + weight * (last.values - values)
+        return last.failed(f"the choice probabilities still changed after {rounds} rounds", rounds)
+
+    def _maximum(self, design: Floats, offset: Floats, params: Floats, outlook: Outlook) -> Round:
+        counts = self._counts
+        logit = Logit(counts, counts.take(design), counts.take(offset + outlook.board.barred))
+        found = maximize(logit, params, self._bounds)
+        return Round(found, design, design @ found.point.params + offset, outlook)

@@ -1,0 +1,1 @@
+"""A game of several players, who choose at the same time."""

@@ -1,0 +1,1 @@
+"""A fitted or a solved game in use."""
