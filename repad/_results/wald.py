@@ -73,7 +73,7 @@ def _restrictions(hypothesis: Any, parameters: list[Parameter]) -> Callable[[pd.
         ]
 
     def function(params: pd.Series) -> Floats:
-        scope = _FUNCTIONS | {"p": params.to_numpy(), "__builtins__": {}}
+        scope: dict[str, Any] = _FUNCTIONS | {"p": params.to_numpy(), "__builtins__": {}}
         try:
             return np.hstack([[], *(eval(gap, scope) for gap in gaps)])
         except (SyntaxError, NameError, TypeError, ValueError):
