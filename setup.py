@@ -16,10 +16,10 @@ EXTENSIONS = [
         Extension(
             f"repad._partition.kernels.{name}",
             [f"repad/_partition/kernels/{name}.pyx"],
-            include_dirs=["repad/_partition/kernels"],
-            depends=glob("repad/_partition/kernels/*.h"),
+            include_dirs=["repad/_partition/kernels", "csrc"],
+            depends=[*glob("repad/_partition/kernels/*.h"), "csrc/cpu.h"],
         )
-        for name in ("_bin", "_cells", "_exact", "_pairs", "_sweep")
+        for name in ("_bin", "_cells", "_exact", "_pairs", "_predict", "_scores", "_sweep")
     ),
     Extension(
         "repad._solver._native",

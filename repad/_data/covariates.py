@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from repad._data._codes import as_bytes
 from repad._data.columns import LARGEST_EXACT_INTEGER
 from repad._data.table import describe_rows, factorize
 
@@ -78,8 +79,10 @@ def _read_numbers(column: pd.Series) -> Numbers:
         if not values.flags.aligned:
             values = values.copy()
         if values.dtype.kind in "iu":
-            if 0 <= np.bitwise_or.reduce(values) < 256:  # every later pass is faster on bytes
-                values = values.astype(np.uint8, copy=False)
+            if values.dtype not in (np.uint8, np.uint64) and (
+                narrow := as_bytes(np.require(values, np.int64, "C"))
+            ):
+                return Numbers(*narrow)  # every later pass is faster on bytes
             return Numbers(values, _integer_bounds(values, column))
     else:
         if column.dtype.kind in "iu":

@@ -50,8 +50,9 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
 
     agent, agent_ids = factorize(columns[roles.agent])
     instants, times = read_times(columns[roles.time])
-    order = _sort(agent, instants)
-    agent, instants = agent.take(order), instants.take(order)
+    moved = _sort(agent, instants)
+    order, rows = (np.arange(len(agent)), slice(None)) if moved is None else (moved, moved)
+    agent, instants = agent[rows], instants[rows]
     same_agent = agent[1:] == agent[:-1]
     repeated = same_agent & (instants[1:] == instants[:-1])
     _reject_pair(repeated, order, columns, roles, "repeat", "Keep one row an agent and time.")
@@ -74,15 +75,15 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     group = agent
     if roles.market is not None:
         group = factorize(columns[roles.market])[0][order]
-        moved = same_agent & (np.diff(group) != 0)
+        migrates = same_agent & (np.diff(group) != 0)
         fix = (
             "An agent must stay in one market. To cluster, put an agent who moves in one of them, "
             "such as the first. In a game, give a player an agent id of its own in each market."
         )
-        _reject_pair(moved, order, columns, roles, "name two markets for", fix)
+        _reject_pair(migrates, order, columns, roles, "name two markets for", fix)
 
     earlier = {name: earlier_rows(linked, roles.origin(name)[1]) for name in roles.lags}
-    coded = {n: _read_state(columns[n], order, drop_missing or n in earlier) for n in states}
+    coded = {n: _read_state(columns[n], rows, drop_missing or n in earlier) for n in states}
     for name, rows_before in earlier.items():
         if name in q:
             q[name] = lagged_covariate(q[name], order, rows_before)
@@ -96,7 +97,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
     choice, actions = _join_choices([coded[name] for name in roles.choices], bool(roles.players))
-    rows = Coded(
+    found = Coded(
         agent=agent,
         group=group,
         period=period,
@@ -121,7 +122,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
         players=roles.players,
         agent_ids=agent_ids,
     )
-    return (rows if complete.all() else rows.subset(complete).compact()), dropped
+    return (found if complete.all() else found.subset(complete).compact()), dropped
 
 
 def _join_choices(
@@ -178,16 +179,21 @@ def _bin(
     return (np.column_stack(exact) if exact else None), points
 
 
-def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.intp]:
+def _sort(agent: NDArray[np.int32], instants: NDArray[np.int64]) -> NDArray[np.intp] | None:
+    """None if the rows are in order already."""
+    later = (agent[1:] == agent[:-1]) & (instants[1:] > instants[:-1])
+    if (later | (agent[1:] > agent[:-1])).all():
+        return None
     start = int(instants.min())
     span = int(instants.max()) - start + 1
     if span * len(agent) >= 2**63:
         return np.lexsort((instants, agent))
-    # A stable sort runs in linear time on data that is already in order.
     return np.argsort(agent.astype(np.int64) * span + (instants - start), kind="stable")
 
 
 def _reject_missing(column: pd.Series, fix: str) -> None:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+        return
     missing = np.asarray(pd.isna(column.array))
     if missing.any():
         raise ValueError(f"Column {column.name!r} is missing in {describe_rows(missing)}. {fix}")
@@ -229,13 +235,13 @@ def _reject_pair(
         )
 
 
-def _read_state(column: pd.Series, order: NDArray[np.intp], drop_missing: bool) -> Column:
+def _read_state(column: pd.Series, order: Any, drop_missing: bool) -> Column:
     codes, levels = factorize(column)
     if not drop_missing and codes.min() < 0:
         _reject_missing(column, 'Fill it in, or pass missing="drop" to leave those rows out.')
     if levels.dtype.kind in "fO" and _is_infinite(levels).any():
         _reject_infinite(column)
-    return codes.take(order), levels
+    return codes[order], levels
 
 
 def _join_x(

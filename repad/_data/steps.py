@@ -87,7 +87,10 @@ def parse_step(time_step: Any) -> Step:
 
 def smallest_step(ticks: Ticks, same_agent: NDArray[np.bool_]) -> int:
     """The least distance between successive rows of one agent, or 1 if there are none."""
-    return int(np.diff(ticks)[same_agent].min()) if same_agent.any() else 1
+    steps = ticks[1:] - ticks[:-1]
+    if ((steps == 1) == same_agent).all():  # as in most panels
+        return 1
+    return int(steps[same_agent].min()) if same_agent.any() else 1
 
 
 def floor_to(ticks: Ticks, grain: int) -> Ticks:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import suggest
+from repad._data._codes import dense_ranks
 from repad._data.columns import from_array, from_narwhals, from_pandas, incomparable
 
 
@@ -19,7 +20,7 @@ class Table:
         self.index = data.index if isinstance(data, pd.DataFrame) else None
         """The labels of the rows, which only a pandas frame has."""
         if isinstance(data, pd.DataFrame):
-            self.names = list(data.columns)
+            self.names = data.columns.tolist()
             self.n_rows = len(data)
         elif isinstance(data, Mapping):
             self.names = list(data)
@@ -51,16 +52,9 @@ class Table:
 
 def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
     """Codes into the sorted distinct values, with -1 for a missing one."""
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
-        integers = values.values
-        low = integers.min()
-        if (span := int(integers.max()) - int(low)) < len(integers):  # no need to hash or sort
-            offsets = np.subtract(integers, low, dtype=np.intp) if low else integers
-            seen = np.zeros(span + 1, dtype=bool)
-            seen[offsets] = True
-            ranks = np.cumsum(seen, dtype=np.int32) - 1
-            codes = offsets.astype(np.int32) if seen.all() else ranks.take(offsets)
-            return codes, pd.Index((np.flatnonzero(seen) + low).astype(integers.dtype), copy=False)
+    is_integer = isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values)
+    if is_integer and (dense := dense_ranks(np.require(values.values, np.int64, "A"))):
+        return dense[0], pd.Index(dense[1].astype(values.dtype), copy=False)
     if values.dtype == np.float16:
         values = values.astype(np.float32)
     try:

@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 from repad._checks import check_integer, shortlist, suggest
 from repad._data.panel import Panel, check_panel
 from repad._errors import NotFittedError, PartitionWarning
-from repad._partition.counts import Codes
+from repad._partition.counts import BaseCells, Codes
 from repad._partition.diagnostics import partition_table, path_columns, variable_gains
-from repad._partition.growth.grower import Settings, grow
+from repad._partition.growth.grower import Growth, Settings, grow
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
 from repad._partition.refinement import Refiner, absorbed, lacking
 from repad._partition.selection.paper_score import PaperScore
 from repad._partition.signals.derived import Derived
+from repad._partition.signals.features import Signals
 from repad._partition.splits import number_leaves
 from repad._partition.tally import LeafRows, Tally
 from repad._pickles import Versioned
@@ -59,16 +60,19 @@ class PartitionEstimator(Versioned, ABC):
         settings: Settings,
         merge_to: int | None,
         n_threads: int,
+        signals: Signals,
         derived: Derived | None = None,
+        growth: Growth | None = None,
     ) -> list[str]:
-        """Grow, merge, refine, and set the fitted attributes. `derived` may be at hand already."""
+        """Grow, merge, refine, and set the fitted attributes. The last two may be at hand."""
         coded, finite_horizon = panel._coded, settings.finite_horizon
-        derived = derived or Derived.of(coded, finite_horizon, settings.indices, settings.pairs)
-        growth = grow(derived.added_to(coded), settings, n_threads)
+        derived = derived or Derived.of(signals, finite_horizon, settings.indices, settings.pairs)
+        growth = growth or grow(derived.added_to(coded), settings, n_threads)
         # Indexed by node: first a leaf's group after merging, then its label in the partition.
         groups: Codes = np.arange(2 * len(growth.tree) + 1, dtype=np.int32)
         if merge_to is not None:
-            path = merges(growth.rows.tally(), growth.weight, settings.criterion == "joint")
+            base = BaseCells.of(coded, finite_horizon)
+            path = merges(base, growth.rows.leaf, growth.weight, settings.criterion == "joint")
             for _ in range(len(growth.steps) - merge_to):
                 groups = next(path)
         labels = number_leaves(growth.tree, dict(enumerate(groups.tolist())))
@@ -79,13 +83,13 @@ class PartitionEstimator(Versioned, ABC):
         )
         self._path = path_columns(growth, derived)
         self._gains = variable_gains(growth, labels, panel.q, derived)
-        self._training = growth.rows._replace(leaf=groups.take(growth.rows.leaf))
+        self._training = growth.rows._replace(groups=groups)
         self._scored_as = finite_horizon, settings.lambda_rel, float(self.smoothing)
         if derived.pairs or derived.indices:
             self._adopt(panel, self.partition_)
         self._derived = derived if settings.indices else None
         if self.refine_to is not None:
-            finer = self._refiner(panel).to(check_integer("refine_to", self.refine_to, 1))
+            finer = self._refiner(signals).to(check_integer("refine_to", self.refine_to, 1))
             self._adopt(panel, absorbed(coded, finer, lacking(coded, finer)))
         if not (revealing := [name for name in growth.revealing if name in coded.q]):
             return []
@@ -94,13 +98,13 @@ class PartitionEstimator(Versioned, ABC):
             "outcome of that choice, and not known before it, remove it or use its lag."
         ]
 
-    def _refiner(self, panel: Panel) -> Refiner:
+    def _refiner(self, signals: Signals) -> Refiner:
         """For the panel that was fitted."""
-        return Refiner(panel._coded, self.partition_, self._derived_of(panel))
+        return Refiner(signals.whole, self.partition_, self._derived_of(signals))
 
-    def _derived_of(self, panel: Panel) -> Derived:
+    def _derived_of(self, signals: Signals) -> Derived:
         """The indices of the panel that was fitted, learned now if the fit took none."""
-        return self._derived or Derived.of(panel._coded, self.finite_horizon, True, False)
+        return self._derived or Derived.of(signals, self.finite_horizon, True, False)
 
     def _adopt(self, panel: Panel, partition: Partition) -> None:
         """Take another partition of the panel that was fitted."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from repad._checks import check_integer, check_number, check_option
 from repad._data.panel import Panel
@@ -16,9 +15,12 @@ from repad._partition.base import PartitionEstimator
 from repad._partition.counts import has_few_phases
 from repad._partition.estimator import RePaD
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
-from repad._partition.growth.grower import Settings, grow
-from repad._partition.selection.validation import N_BATCHES, Candidate, ValidationPlan, score_fold
+from repad._partition.growth.grower import Ground, Growth, Settings, grow
+from repad._partition.selection.candidates import KINDS, Tried, choose, results_table
+from repad._partition.selection.likelihood_score import N_BATCHES
+from repad._partition.selection.validation import Candidate, ValidationPlan, score_fold
 from repad._partition.signals.derived import Derived, still_predicts
+from repad._partition.signals.features import Signals
 from repad._pickles import State, is_first_version, search_from_v1
 from repad._threads import count_threads
 
@@ -28,23 +30,17 @@ _DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "paper": {"joint": (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 100.0), "predictive": (0.0, 1.0, 5.0)},
 }
 
-# The held-out log-likelihood that each further partition, and merging, must gain. In the paper's
-# designs chance gains this much in under 2% of panels, and a true partition rarely gains under 15.
-_PARTITION_COST = 4.0
-# The same for each further kind of split. Plain rules are worth more to a reader than a tie. With x
-# pooled, a partition costs half, since splits by chance are smaller and this cost keeps them out.
-_KINDS = {"indices": 8.0, "pairs": 4.0, "pool_x": 12.0}
 # Indices that gain this much over the predictive criterion are not overtaken by the joint one.
 _CLEAR_LEAD = 100.0
 # Indices and pairs are tried where a test at this level finds that plain splits leave something.
 _REMAINS_LEVEL = 0.01
 # So many leaves suggest more, with effects too faint for that test. Pooling x may find them.
 _MANY_LEAVES = 7
+# Long paths first grow to this size. They stop there if the last few splits gained nothing, and
+# that test finds nothing left.
+_SHORT_PATH, _IDLE_SPLITS = 8, 3
 
 TOO_SMALL = "the largest that was tried"
-
-Tried = list[tuple[Settings, Candidate, list[NDArray[np.float64]]]]
-"""Each candidate, with its scores in each fold."""
 
 
 class RePaDCV(PartitionEstimator):
@@ -55,7 +51,8 @@ class RePaDCV(PartitionEstimator):
     Parameters
     ----------
     max_partitions
-        Every size up to this one is tried. A list tries just those sizes.
+        Every size up to this one is tried, but a search beyond 16 stops at 8 if nothing is left to
+        find. A list tries just those sizes.
     lambda_rel, min_observations, min_lift, criterion
         As in `RePaD`. None is a default grid, and for `min_observations` up to 50 rows.
     merge
@@ -134,10 +131,23 @@ class RePaDCV(PartitionEstimator):
         self.refine_to = refine_to
 
     def _learn(self, panel: Panel) -> list[str]:
+        return self._search(panel, Signals(panel._coded))
+
+    def _search(self, panel: Panel, signals: Signals) -> list[str]:
         plan, n_folds = self._plan(panel)
-        grid = self._settings(plan)
-        tried = self._try(plan, n_folds, grid[:2])
-        derived, richer = self._richer(panel, plan, tried)
+        grid, whole = self._settings(plan), _Whole(signals)
+        is_long = (
+            not isinstance(self.max_partitions, Iterable) and max(plan.sizes) > 2 * _SHORT_PATH
+        )
+        tried: Tried = []
+        if is_long and self.scoring != "paper":
+            short = [replace(one, max_partitions=_SHORT_PATH) for one in grid]
+            best = _best_unmerged(plan, tried := self._try(plan, n_folds, short[:2]))
+            if best.max_partitions > _SHORT_PATH - _IDLE_SPLITS or whole.leaves_something(best):
+                tried = []
+            grid = short if tried else grid
+        tried = tried or self._try(plan, n_folds, grid[:2])
+        derived, richer = self._richer(whole, plan, tried)
         more = self._try(plan, n_folds, richer)
         plain, smooth = (
             max(
@@ -150,7 +160,7 @@ class RePaDCV(PartitionEstimator):
         if not (is_default and smooth > plain + _CLEAR_LEAD):
             tried += self._try(plan, n_folds, grid[2:])
         tried += more
-        results, chosen = self._select(tried, len(plan.held))
+        chosen = choose(tried, self.scoring == "paper")
 
         settings, (size, merge, min_lift), _ = tried[chosen]
         leaves = settings.max_partitions if merge else size
@@ -159,8 +169,10 @@ class RePaDCV(PartitionEstimator):
         used = Derived(
             derived.learned if settings.indices else {}, derived.pairs if settings.pairs else {}
         )
-        notes = self._grow(panel, settings, merge_to, count_threads(self.n_jobs), used)
-        self.cv_results_ = results
+        n_threads = count_threads(self.n_jobs)
+        growth = None if used.indices or used.pairs else whole.grow(settings, n_threads)
+        notes = self._grow(panel, settings, merge_to, n_threads, signals, used, growth)
+        self.cv_results_ = results_table(tried, chosen, len(plan.held), self.scoring == "paper")
         others_too = {
             "merge_to": merge_to,
             "smoothing": self.smoothing,
@@ -199,20 +211,18 @@ class RePaDCV(PartitionEstimator):
         ]
 
     def _richer(
-        self, panel: Panel, plan: ValidationPlan, tried: Tried
+        self, whole: "_Whole", plan: ValidationPlan, tried: Tried
     ) -> tuple[Derived, list[Settings]]:
         """The settings with indices or pairs that are worth a try, after those `tried`."""
-        indices, pairs, pool_x = (check_option(x, getattr(self, x), (False, True)) for x in _KINDS)
+        indices, pairs, pool_x = (check_option(x, getattr(self, x), (False, True)) for x in KINDS)
         if self.scoring == "paper" or not (indices or pairs or pool_x) or max(plan.sizes) == 1:
             return Derived(), []
-        unmerged = [one for one in tried if one[1].merge == plan.merge[0]]
-        settings, (size, *_), _ = unmerged[self._select(unmerged, len(plan.held))[1]]
-        coded, finite_horizon = panel._coded, self.finite_horizon
-        leaves = grow(coded, replace(settings, max_partitions=size)).rows.leaf.astype(np.intp)
-        derived = Derived()
-        if still_predicts(coded, finite_horizon, leaves) < _REMAINS_LEVEL:
-            derived = Derived.of(coded, finite_horizon, indices, pairs)
-        elif size < _MANY_LEAVES:
+        best, derived = _best_unmerged(plan, tried), Derived()
+        coded, finite_horizon = whole.signals.whole, self.finite_horizon
+        settings = replace(best, max_partitions=max(plan.sizes))
+        if whole.leaves_something(best):
+            derived = Derived.of(whole.signals, finite_horizon, indices, pairs)
+        elif best.max_partitions < _MANY_LEAVES:
             return derived, []
         richer = [replace(settings, pairs=True)] if derived.pairs else []
         weights = _grid(self, "lambda_rel", [0.0, 1.0])
@@ -282,40 +292,31 @@ class RePaDCV(PartitionEstimator):
             )
         ]
 
-    def _select(self, tried: Tried, n_rows: int) -> tuple[pd.DataFrame, int]:
-        """The table of candidates, and the row chosen."""
-        names = "criterion", "lambda_rel", "min_observations"
-        results = pd.DataFrame(
-            {name: getattr(settings, name) for name in names} | candidate._asdict()
-            for settings, candidate, _ in tried
-        )
-        scores = np.array([folds for *_, folds in tried])
-        kinds = pd.DataFrame(
-            [[getattr(one, name) for name in _KINDS] for one, *_ in tried], columns=list(_KINDS)
-        )
-        paper = self.scoring == "paper"
-        # The independent units are the folds for the paper's score, and otherwise the batches.
-        units = scores[:, :, 0] / scores.shape[1] if paper else scores.sum(axis=1) / n_rows
-        if not np.isfinite(units).all():
-            raise ValueError("Some held-out cells were never seen in training. Set smoothing > 0.")
-        units = units[:, units.any(axis=0)]  # with few agents, some batches are empty
-        score = units.sum(axis=1)
-        gaps = units - units[score.argmax()]
-        error = np.zeros(len(score))
-        if units.shape[1] > 1:
-            error = gaps.std(axis=1, ddof=1) * np.sqrt(units.shape[1])
-        each = _PARTITION_COST / (1 + kinds["pool_x"])
-        cost = (
-            each * results["n_partitions"]
-            + _PARTITION_COST * results["merge"]
-            + kinds @ pd.Series(_KINDS)
-        )
-        cost = 0 if paper else cost / n_rows
-        # The best score net of its cost, and of equals the one with the fewest partitions.
-        chosen = int(np.lexsort((results["n_partitions"], cost - score))[0])
-        results["score"], results["std_error"] = score, error
-        results["chosen"] = results.index == chosen
-        return results.join(kinds), chosen
+
+class _Whole:
+    """Trees on the whole panel, each of which is grown and tested once."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.signals, self._ground = signals, Ground()
+        self._grown: dict[Settings, Growth] = {}
+        self._p_values: dict[Settings, float] = {}
+
+    def grow(self, settings: Settings, n_threads: int = 1) -> Growth:
+        if settings not in self._grown:
+            self._grown[settings] = grow(self.signals.whole, settings, n_threads, self._ground)
+        return self._grown[settings]
+
+    def leaves_something(self, settings: Settings) -> bool:
+        if settings not in self._p_values:
+            leaves = self.grow(settings).rows.leaf.astype(np.intp)
+            self._p_values[settings] = still_predicts(self.signals, settings.finite_horizon, leaves)
+        return self._p_values[settings] < _REMAINS_LEVEL
+
+
+def _best_unmerged(plan: ValidationPlan, tried: Tried) -> Settings:
+    unmerged = [one for one in tried if one[1].merge == plan.merge[0]]
+    settings, candidate, _ = unmerged[choose(unmerged, plan.paper_smoothing is not None)]
+    return replace(settings, max_partitions=candidate.n_partitions)
 
 
 def _grid(estimator: RePaDCV, name: str, default: Iterable[Any] = (None,)) -> list[Any]:

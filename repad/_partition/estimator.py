@@ -4,6 +4,7 @@ from repad._checks import check_integer, check_number
 from repad._data.panel import Panel
 from repad._partition.base import PartitionEstimator
 from repad._partition.growth.grower import Settings
+from repad._partition.signals.features import Signals
 from repad._threads import count_threads
 
 
@@ -112,4 +113,6 @@ class RePaD(PartitionEstimator):
                 f"merge_to={merge_to} exceeds max_partitions={self.max_partitions}. Grow more "
                 "leaves than you merge to: about three times as many works well."
             )
-        return self._grow(panel, settings, merge_to, count_threads(self.n_jobs))
+        return self._grow(
+            panel, settings, merge_to, count_threads(self.n_jobs), Signals(panel._coded)
+        )

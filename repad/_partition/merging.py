@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
-from repad._partition.counts import Codes
+from repad._partition.counts import BaseCells, Codes
 from repad._partition.kernels._pairs import merge_changes
 from repad._partition.objective import fixed_point_table
-from repad._partition.tally import Tally, outcome_counts
 
 
 class _Counts:
@@ -35,28 +34,33 @@ class _Counts:
         return merge_changes(self.cell, ends[0], ends[1], self.n, k, table, joint)
 
 
-def merges(tally: Tally, weight: float, joint: bool) -> Iterator[Codes]:
+def _distinct(*codes: Codes) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    """One row for each combination, and how many have it."""
+    entry = joint_codes(*codes)
+    return representatives(entry), np.bincount(entry)
+
+
+def merges(base: BaseCells, leaf: Codes, weight: float, joint: bool) -> Iterator[Codes]:
     """The group of each leaf (indexed by node) after each merge, until one group is left.
 
     Under the predictive criterion a merge loses what the reverse split would gain. Ties go to
     the pair with the oldest leaves.
     """
-    leaves = np.unique(tally.choices["leaf"])
+    leaves = np.flatnonzero(np.bincount(leaf))
     groups = np.zeros(leaves[-1] + 1, dtype=np.int32)
     groups[leaves] = np.arange(len(leaves))
-    choices, moves = outcome_counts(tally.relabel(groups))
-    assert moves.arrival is not None and moves.next_leaf is not None
-    table, _ = fixed_point_table(int(np.bincount(choices.given, choices.n).max()), choices.n.sum())
+    label = groups.take(leaf)
+    table, _ = fixed_point_table(int(np.bincount(base.state).max()), len(leaf))
     # One for each H of equations (9) and (10), in their order.
-    counts = [
-        _Counts(choices.outcome, choices.n, choices.leaf),
-        _Counts(choices.given, choices.n, choices.leaf),
-    ]
+    rows, n = _distinct(base.decision, label)
+    counts = [_Counts(cell[rows], n, label[rows]) for cell in (base.decision, base.state)]
     if weight > 0:
-        counts.append(_Counts(moves.outcome, moves.n, moves.leaf, moves.next_leaf))
-        counts.append(_Counts(moves.given, moves.n, moves.leaf))
+        before, after = label.take(base.origins), label[1:].take(base.origins)
+        rows, n = _distinct(base.move, before, after)
+        counts.append(_Counts(base.move[rows], n, before[rows], after[rows]))
+        counts.append(_Counts(base.departure[rows], n, before[rows]))
         if joint:
-            counts.append(_Counts(moves.arrival, moves.n, moves.next_leaf))
+            counts.append(_Counts(base.arrival[rows], n, after[rows]))
 
     for k in range(len(leaves), 1, -1):
         decision, state, *transitions = (one.changes(k, table, joint) for one in counts)

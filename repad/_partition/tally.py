@@ -72,14 +72,6 @@ class Tally:
             held = replace(held, phase=None)
         return BaseCells.of(held, finite_horizon, any_phases=self.by_phase)
 
-    def relabel(self, labels: NDArray[np.integer]) -> "Tally":
-        """With `labels[leaf]` in place of each leaf. Entries need no longer be distinct."""
-        return replace(
-            self,
-            choices=self.choices | {"leaf": labels[self.choices["leaf"]]},
-            moves=self.moves | {name: labels[self.moves[name]] for name in ("leaf", "next_leaf")},
-        )
-
     def recode_like(self, other: "Tally") -> "Tally":
         """With the codes that `other` gives to x and to actions, and later ones for new values."""
         if self.x_table is other.x_table:
@@ -111,9 +103,12 @@ class LeafRows(NamedTuple):
     coded: Coded
     finite_horizon: bool
     leaf: Codes
+    groups: Codes | None = None
+    """The label of each leaf, if that is not the leaf itself."""
 
     def tally(self) -> Tally:
-        return Tally.of(self.coded, BaseCells.of(self.coded, self.finite_horizon), self.leaf)[0]
+        labels = self.leaf if self.groups is None else self.groups.take(self.leaf)
+        return Tally.of(self.coded, BaseCells.of(self.coded, self.finite_horizon), labels)[0]
 
 
 @dataclass(frozen=True)

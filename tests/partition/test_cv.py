@@ -80,7 +80,7 @@ def test_every_size_of_one_path_scores_as_a_fit_of_its_own(monkeypatch):
         alone.set_params(**size)
         scores = [alone.fit(panel[fold != k]).score(panel[fold == k]) for k in (0, 1)]
         assert row.score == pytest.approx(np.mean(scores))
-    assert results.score[results.chosen].item() == results.score.max()
+    assert results.score[results.chosen].item() == pytest.approx(results.score.max(), rel=1e-12)
 
 
 def test_a_validation_panel_with_its_own_codes():

@@ -167,7 +167,7 @@ def test_each_fold_learns_its_own_index(searched, monkeypatch):
     def watch(coded, *settings):
         derived = original(coded, *settings)
         if derived.indices:
-            learned[frozenset(coded.source)] = derived.indices["choice index"].formula()
+            learned[frozenset(coded.whole.source)] = derived.indices["choice index"].formula()
         return derived
 
     monkeypatch.setattr(Derived, "of", watch)

@@ -1,5 +1,6 @@
 """From a numeric column to orderings of the rows, in bins."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,12 @@ def numeric_orderings(
     column: Numbers, rows: NDArray[np.intp], max_bins: int | None
 ) -> list[ByteOrdering | SortedOrdering]:
     """One ordering, or with missing values two: missing as the highest bin, then as the lowest."""
-    low, high = column.bounds or (0, 0)
-    if 0 < high - low < min(max_bins or _SHORT_RANGE, _SHORT_RANGE):
-        codes = column.values.astype(np.uint8, copy=False) - np.uint8(low % 256)  # both wrap round
-        return [ByteOrdering(codes.take(rows), high - low + 1)]
+    if column.bounds and is_own_bin(column, max_bins):
+        low, high = column.bounds
+        codes = _bin.less(
+            np.require(column.values, np.uint8, "C"), rows, low % 256
+        )  # both wrap round
+        return [ByteOrdering(codes, high - low + 1)]
     values = column.values.astype(np.float64, copy=False)
     binned = _bin.few_values(values, rows, min(max_bins or _BYTE_BINS, _BYTE_BINS))
     if binned is None and (max_bins is None or max_bins > _BYTE_BINS):
@@ -48,6 +51,12 @@ def numeric_orderings(
     return [ByteOrdering(highest, n_bins + 1), ByteOrdering(lowest, n_bins + 1)] if n_bins else []
 
 
+def is_own_bin(column: Numbers, max_bins: int | None) -> bool:
+    """Whether each value less the least is its bin."""
+    low, high = column.bounds or (0, 0)
+    return 0 < high - low < min(max_bins or _SHORT_RANGE, _SHORT_RANGE)
+
+
 def _quantile_bins(
     values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int
 ) -> ByteOrdering:
@@ -55,12 +64,28 @@ def _quantile_bins(
     distinct, counts = _count_known(values[rows.take(_spread(len(rows)))])
     if len(distinct) <= max_bins:  # the sample missed the rare values
         distinct, counts = _count_known(values[rows])
-    edges = distinct[:-1][np.diff(_equal_shares(counts, max_bins)) > 0]
+    is_even = counts.max() == 1
+    edges = distinct[_even_ends(len(counts), max_bins) if is_even else _ends(counts, max_bins)]
     return ByteOrdering(_bin.by_edges(values, rows, edges), len(edges) + 1)
 
 
+def _ends(counts: NDArray[np.intp], n_bins: int) -> NDArray[np.intp]:
+    """The last value of each bin but the last."""
+    return np.flatnonzero(np.diff(_equal_shares(counts, n_bins)))
+
+
+@functools.lru_cache(maxsize=16)
+def _even_ends(n_values: int, n_bins: int) -> NDArray[np.intp]:
+    return _ends(np.ones(n_values, dtype=np.intp), n_bins)
+
+
 def _count_known(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-    return np.unique(values[values == values], return_counts=True)
+    values.sort()  # NaN last
+    known = values[: values.searchsorted(np.nan)]
+    if (is_new := known[1:] != known[:-1]).all():
+        return known, np.ones(len(known), dtype=np.intp)
+    starts = np.append(0, np.flatnonzero(is_new) + 1)
+    return known[starts], np.diff(starts, append=len(known))
 
 
 def _sorted_orderings(values: NDArray[np.float64], max_bins: int | None) -> list[SortedOrdering]:
@@ -80,6 +105,7 @@ def _sorted_orderings(values: NDArray[np.float64], max_bins: int | None) -> list
     return orderings
 
 
+@functools.lru_cache(maxsize=4)
 def _spread(n_rows: int) -> NDArray[np.intp]:
     """Evenly spread rows that do not fall in step with the periods, as a fixed stride could."""
     if n_rows <= _SAMPLE:

@@ -8,20 +8,30 @@ from numpy.typing import NDArray
 
 from repad._data.coded import Coded
 from repad._data.covariates import Level, Levels
+from repad._partition.growth.binning import is_own_bin
 from repad._partition.kernels import _bin
 from repad._partition.splits import Split, Subset, Threshold
 
 
 def find_split(
-    coded: Coded, variable: Hashable, left: NDArray[np.int32], right: NDArray[np.int32]
+    coded: Coded,
+    variable: Hashable,
+    left: NDArray[np.int32],
+    right: NDArray[np.int32],
+    last_left: int,
+    max_bins: int | None,
 ) -> Split:
-    """The split on `variable` that parts the rows `left` from the rows `right`."""
+    """The split on `variable` that parts the rows `left` from the rows `right`, after a bin."""
     column = coded.q[variable]
     left_is_larger = len(left) >= len(right)
     if isinstance(column, Levels):
         sides = (_levels_in(column, coded.source[rows]) for rows in (left, right))
         return Subset(variable, next(sides), next(sides), left_is_larger)
 
+    if column.bounds and is_own_bin(column, max_bins):
+        below = column.bounds[0] + last_left
+        if (column.values[coded.source[right[:200]]] == below + 1).any():
+            return Threshold(variable, between(float(below), below + 1.0), left_is_larger, False)
     values = column.values.astype(np.float64, copy=False)
     _, low, missing_left = _bin.extent(values, coded.source, left)
     high, _, missing_right = _bin.extent(values, coded.source, right)

@@ -16,7 +16,7 @@ from repad._data.coded import Coded, joint_codes
 from repad._partition.counts import BaseCells
 from repad._partition.growth.boundary import find_split
 from repad._partition.growth.leakage import revealing_variables
-from repad._partition.growth.packing import build_sweepers
+from repad._partition.growth.packing import Packed, pack
 from repad._partition.growth.sweepers import Exact, Key, Situation, Sweeper
 from repad._partition.kernels._cells import Cells, assign
 from repad._partition.kernels._exact import RowCells
@@ -96,22 +96,33 @@ class _BestSplit(NamedTuple):
     sweeper: Sweeper
 
 
-def grow(coded: Coded, settings: Settings, n_threads: int = 1) -> Growth:
+@dataclass
+class Ground:
+    """What trees on the same rows, bins and horizon have in common. The first one fills it in."""
+
+    packed: list[Packed] | None = None
+    base: BaseCells | None = None
+
+
+def grow(
+    coded: Coded, settings: Settings, n_threads: int = 1, ground: Ground | None = None
+) -> Growth:
     """`coded` has any indices and pairs among its q already."""
     if settings.pool_x:
         pooled = replace(coded, x=two_groups(coded, settings.finite_horizon))
-        growth = grow(
-            pooled, replace(settings, lambda_rel=0, finite_horizon=False, pool_x=False), n_threads
-        )
+        plain = replace(settings, lambda_rel=0, finite_horizon=False, pool_x=False)
+        growth = grow(pooled, plain, n_threads, Ground(ground.packed if ground else None))
         return replace(
             growth, rows=LeafRows(replace(coded, q={}), settings.finite_horizon, growth.rows.leaf)
         )
     with thread_map(n_threads) as run:
-        return _Grower(coded, settings, n_threads, run).grow()
+        return _Grower(coded, settings, ground or Ground(), n_threads, run).grow()
 
 
 class _Grower:
-    def __init__(self, coded: Coded, settings: Settings, n_threads: int, run: Map) -> None:
+    def __init__(
+        self, coded: Coded, settings: Settings, ground: Ground, n_threads: int, run: Map
+    ) -> None:
         self.coded, self.settings, self.run = coded, settings, run
         self.max_leaves = min(settings.max_partitions, len(coded))
         self.joint = settings.criterion == "joint"
@@ -120,8 +131,9 @@ class _Grower:
         n_nodes = 2 * self.max_leaves
         self.sweepers: list[Sweeper] = []
         if self.max_leaves > 1:
-            self.sweepers = build_sweepers(coded, settings.max_bins, n_nodes, n_threads, run)
-        self.base = base = BaseCells.of(coded, settings.finite_horizon)
+            ground.packed = ground.packed or pack(coded, settings.max_bins, n_threads, run)
+            self.sweepers = [make(n_nodes) for make in ground.packed]
+        self.base = base = ground.base = ground.base or BaseCells.of(coded, settings.finite_horizon)
         # Every cell lies within one state, so no count exceeds the largest state's.
         self.table, self.scale = fixed_point_table(int(np.bincount(base.state).max()), len(coded))
 
@@ -167,13 +179,13 @@ class _Grower:
             gains = best.decision_gain / self.scale, best.transition_gain / self.scale
             steps.append(Step(decision, transition, lift, *gains))
 
-        self.sweepers.clear()  # frees the bins: a rule is found from the rows on its two sides
         names = list(self.coded.q)
 
         def describe(step: int) -> object:
             left, right = map(self.choices.rows_of, children(step))
-            variable = names[chosen[step].key[0]]
-            return chosen[step].leaf, find_split(self.coded, variable, left, right)
+            best, most = chosen[step], self.settings.max_bins
+            split = find_split(self.coded, names[best.key[0]], left, right, best.last_left, most)
+            return best.leaf, split
 
         tree = self.run(describe, range(len(chosen)))
         rows = LeafRows(replace(self.coded, q={}), self.settings.finite_horizon, self.leaf_of)

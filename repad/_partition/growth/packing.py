@@ -1,5 +1,8 @@
 """Bin the columns of q into orderings, and pack the orderings for the sweep."""
 
+from collections.abc import Callable
+from functools import partial
+
 from repad._data.coded import Coded, joint_codes
 from repad._data.covariates import Numbers
 from repad._partition.growth.binning import ByteOrdering, SortedOrdering, numeric_orderings
@@ -11,14 +14,16 @@ from repad._threads import Map
 _BLOCK_WIDTH = 32  # wider blocks mean fewer cache misses, and more memory while they are packed
 
 
-def build_sweepers(
-    coded: Coded, max_bins: int | None, n_nodes: int, n_threads: int, run: Map
-) -> list[Sweeper]:
+Packed = Callable[[int], Sweeper]
+"""Makes a sweeper for a tree of so many nodes. Several trees can share one."""
+
+
+def pack(coded: Coded, max_bins: int | None, n_threads: int, run: Map) -> list[Packed]:
     """Constant columns get no ordering."""
     columns = list(coded.q.values())
 
-    def build(variables: range) -> list[Sweeper]:
-        sweepers: list[Sweeper] = []
+    def build(variables: range) -> list[Packed]:
+        sweepers: list[Packed] = []
         narrow: list[tuple[Key, ByteOrdering]] = []
         for variable in variables:
             column = columns[variable]
@@ -27,20 +32,20 @@ def build_sweepers(
             else:
                 levels = joint_codes(column.codes[coded.source] + 1)
                 if levels.max() >= EXHAUSTIVE_LEVELS:
-                    sweepers.append(ManyLevels(variable, levels, n_nodes, coded))
+                    sweepers.append(partial(ManyLevels, variable, levels, coded))
                     continue
                 orders = covering_orders(int(levels.max()) + 1)
                 orderings = [ByteOrdering(o[levels], int(o.max()) + 1) for o in orders if o.any()]
             for index, ordering in enumerate(orderings):
                 if isinstance(ordering, SortedOrdering):
-                    sweepers.append(Exact([(variable, index)], ordering))
+                    sweepers.append(partial(Exact, [(variable, index)], ordering))
                 else:
                     narrow.append(((variable, index), ordering))
         for share in _shares(len(narrow), _BLOCK_WIDTH, 1):
             keys, packed = zip(*(narrow[i] for i in share), strict=True)
             codes = _bin.interleave([ordering.codes for ordering in packed])
             sweepers.append(
-                Binned(list(keys), codes, [ordering.n_bins for ordering in packed], n_nodes)
+                partial(Binned, list(keys), codes, [ordering.n_bins for ordering in packed])
             )
         return sweepers
 

@@ -83,7 +83,7 @@ class ManyLevels(Binned):
     With over MANY_LEVELS levels, it can split only the leaves in which they clearly differ.
     """
 
-    def __init__(self, variable: int, levels: Codes, n_nodes: int, coded: Coded) -> None:
+    def __init__(self, variable: int, levels: Codes, coded: Coded, n_nodes: int) -> None:
         self.cluster, self.choice = coded.group, coded.choice
         self.levels, self.n_bins = levels, min(int(levels.max()) + 1, 256)
         keys = [(variable, index) for index in range(N_ADAPTIVE_ORDERINGS)]
@@ -109,6 +109,7 @@ class Exact:
 
     keys: list[Key]
     ordering: SortedOrdering
+    n_nodes: int
     for_choices: tuple[int, int] = (0, 0)
 
     def best(self, now: Situation) -> Best | None:

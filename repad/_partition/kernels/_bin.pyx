@@ -10,7 +10,8 @@ cdef enum:
     MISSING = 255
     SLOTS = 2048  # of the hash table: eight times its most entries, so probes rarely collide
     GRID = 4096
-    TILE = 1024  # rows interleaved at a time, so that the output stays in the first-level cache
+    SHORT_TILE = 256
+    TILE = 512  # rows interleaved at a time, so that the output stays in the first-level cache
 
 
 def few_values(const double[:] values, const Py_ssize_t[::1] rows, int most):
@@ -68,8 +69,11 @@ def by_edges(const double[:] values, const Py_ssize_t[::1] rows, const double[::
     cdef const double[::1] padded = padded_array
     cdef uint8_t[::1] codes = codes_array
     cdef uint8_t[GRID + 1] start
-    cdef double value, low = edges[0], density = GRID / (edges[edges.shape[0] - 1] - low)
-    cdef Py_ssize_t i, below, half, first_half = 1
+    cdef double[SHORT_TILE] own
+    cdef int32_t[SHORT_TILE] below
+    cdef double low = edges[0], density = GRID / (edges[edges.shape[0] - 1] - low)
+    cdef Py_ssize_t i, n, tile, first
+    cdef int32_t half, first_half = 1
     if not 0 < density < INFINITY:
         density = 1
     with nogil:
@@ -80,21 +84,45 @@ def by_edges(const double[:] values, const Py_ssize_t[::1] rows, const double[::
             while start[i + 1] >= 2 * first_half:
                 first_half *= 2
             start[i + 1] += start[i]
-        for i in range(rows.shape[0]):
-            value = values[rows[i]]
-            below, half = start[grid_cell(value, low, density)], first_half
+        # In stages over a tile, so that no row waits for the one before.
+        for tile in range((rows.shape[0] + SHORT_TILE - 1) // SHORT_TILE):
+            first = tile * SHORT_TILE
+            n = min(<Py_ssize_t>SHORT_TILE, rows.shape[0] - first)
+            for i in range(n):
+                own[i] = values[rows[first + i]]
+            for i in range(n):
+                below[i] = grid_cell(own[i], low, density)
+            for i in range(n):
+                below[i] = start[below[i]]
+            half = first_half
             while half:
-                below += half * (padded[below + half - 1] < value)
+                for i in range(n):
+                    below[i] += half * (padded[below[i] + half - 1] < own[i])
                 half >>= 1
-            codes[i] = <uint8_t>below | <uint8_t>(-(value != value))
+            for i in range(n):
+                codes[first + i] = <uint8_t>below[i] | <uint8_t>(-(own[i] != own[i]))
     return codes_array
 
 
-cdef inline Py_ssize_t grid_cell(double value, double low, double density) noexcept nogil:
+def less(const uint8_t[::1] values, const Py_ssize_t[::1] rows, uint8_t low):
+    """Each of `rows` less `low`, which wraps round."""
+    codes_array = np.empty(rows.shape[0], dtype=np.uint8)
+    cdef uint8_t[::1] view = codes_array
+    cdef uint8_t* codes = &view[0]
+    cdef const uint8_t* source = &values[0]
+    cdef const Py_ssize_t* row = &rows[0]
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            codes[i] = source[row[i]] - low
+    return codes_array
+
+
+cdef inline int32_t grid_cell(double value, double low, double density) noexcept nogil:
     """Never decreases with `value`. NaN gives 0."""
     cdef double place = (value - low) * density
     place = place if place > 0 else 0
-    return <Py_ssize_t>(place if place < GRID - 1 else GRID - 1)
+    return <int32_t>(place if place < GRID - 1 else GRID - 1)
 
 
 def extent(const double[:] values, const Py_ssize_t[::1] source, const int32_t[::1] rows):
@@ -124,22 +152,35 @@ def successor(const double[:] values, const Py_ssize_t[::1] rows, double low):
 
 
 def interleave(list columns):
-    """Byte columns of one length, side by side in a (rows, columns) array."""
-    cdef Py_ssize_t n = len(columns[0]), width = len(columns), tile, i, j
-    packed_array = np.empty((n, width), dtype=np.uint8)
-    addresses = np.empty(width, dtype=np.uintp)
+    """Byte columns of one length, side by side. Four or more are padded to a multiple of 16."""
+    cdef Py_ssize_t n = len(columns[0]), width = len(columns), tile, i, j, k, stop
+    cdef Py_ssize_t pitch = width if width < 4 else (width + 15) // 16 * 16
+    spare = np.zeros(n * pitch + 64, dtype=np.uint8)
+    packed_array = spare[-spare.ctypes.data % 64:][:n * pitch].reshape(n, pitch)
     cdef uint8_t[:, ::1] packed = packed_array
-    cdef size_t[::1] address = addresses
+    cdef size_t[::1] address = np.empty(width, dtype=np.uintp)
     cdef const uint8_t[::1] column
-    cdef const uint8_t* source
+    cdef const uint8_t* four[4]
+    cdef uint8_t[4 * TILE] joined
     cdef uint8_t* target
     for j in range(width):
         column = columns[j]
         address[j] = <size_t>&column[0]
     with nogil:
         for tile in range((n + TILE - 1) // TILE):
-            for j in range(width):
-                source, target = <const uint8_t*>address[j], &packed[0, j]
-                for i in range(tile * TILE, min(n, (tile + 1) * TILE)):
-                    target[i * width] = source[i]
+            stop = min(<Py_ssize_t>TILE, n - tile * TILE)
+            for j in range((width + 3) // 4):
+                target = &packed[tile * TILE, 4 * j]
+                for k in range(4):
+                    four[k] = <const uint8_t*>address[min(4 * j + k, width - 1)] + tile * TILE
+                for i in range(stop):
+                    joined[4 * i], joined[4 * i + 1] = four[0][i], four[1][i]
+                    joined[4 * i + 2], joined[4 * i + 3] = four[2][i], four[3][i]
+                if pitch >= 16:
+                    for i in range(stop):
+                        memcpy(target + i * pitch, &joined[4 * i], 4)
+                else:
+                    for i in range(stop):
+                        for k in range(width):
+                            target[i * pitch + k] = joined[4 * i + k]
     return packed_array

@@ -1,14 +1,8 @@
 from libc.stdint cimport int32_t, int64_t
 
-cdef extern from *:
-    """
-    #if defined(__GNUC__) || defined(__clang__)
-    #define REPAD_PREFETCH(address) __builtin_prefetch(address)
-    #else
-    #define REPAD_PREFETCH(address) ((void)(address))
-    #endif
-    """
-    void prefetch "REPAD_PREFETCH"(const void* address) noexcept nogil
+cdef extern from "cpu.h" nogil:
+    void prefetch "REPAD_PREFETCH"(const void* address) noexcept
+    bint use_avx2 "repad_use_avx2"() noexcept
 
 # What a part adds to the gain of its stratum's leaf.
 # The values matter: the sweep uses them as the bits to flip, and as a part's cost in passes.

@@ -4,11 +4,14 @@ Here an ordering puts each row in one of at most 256 bins. A block holds up to a
 side by side, so that one cache miss serves them all.
 """
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from repad._partition.kernels._cells cimport LOOP, PLAIN, SILENT, Cells, Stratum, Part, prefetch
+from repad._partition.kernels._cells cimport (
+    LOOP, PLAIN, SILENT, Cells, Part, Stratum, prefetch, use_avx2,
+)
 
 import numpy as np
 
@@ -18,21 +21,27 @@ cdef enum:
     BETWEEN_SIGNALS = 1 << 23  # rows times orderings between two looks for Ctrl-C
 
 
+@cython.auto_pickle(False)
 cdef class Block:
-    """`codes` has shape (rows, orderings)."""
+    """A row of `codes` starts with its bin in each ordering, as `interleave` packs them."""
 
     cdef const uint8_t[:, ::1] codes
     cdef const int32_t[::1] n_bins
-    cdef Py_ssize_t width, stride, mean_bins, most_bins
+    cdef Py_ssize_t width, stride, mean_bins
+    cdef Layout layout
     cdef dict leaves
     # For use without the GIL: the address of each leaf's gains, of shape (2, width, stride).
     cdef size_t[::1] gains_of
 
     def __cinit__(self, const uint8_t[:, ::1] codes, n_bins, Py_ssize_t n_nodes):
-        self.codes, self.width = codes, codes.shape[1]
+        self.codes, self.width = codes, len(n_bins)
         self.n_bins = np.array(n_bins, dtype=np.int32)
-        self.stride = max(n_bins) | 1  # a power of two would map all orderings to one cache set
-        self.mean_bins, self.most_bins = sum(n_bins) // len(n_bins), max(n_bins)
+        # A power of two would map all orderings to one cache set.
+        self.stride = (max(n_bins) + BINS_AT_ONCE - 1) | 1
+        self.mean_bins = sum(n_bins) // len(n_bins)
+        self.layout.codes, self.layout.pitch = &codes[0, 0], codes.shape[1]
+        self.layout.width, self.layout.stride = self.width, self.stride
+        self.layout.most_bins, self.layout.avx2 = max(n_bins), use_avx2()
         self.leaves = {}
         self.gains_of = np.zeros(n_nodes, dtype=np.uintp)
 
@@ -58,9 +67,9 @@ cdef class Block:
         cdef Part everything = Part(0, <int32_t>rows.shape[0], PLAIN)
         cdef Job job
         job.rows, job.n_rows, job.shift = &rows[0], rows.shape[0], 0
-        job.width, job.stride, job.most_bins = self.width, self.stride, self.most_bins
+        job.layout = self.layout
         with nogil:
-            count_part(&job, &self.codes[0, 0], &everything, &histogram[0, 0])
+            count_part(&job, &everything, &histogram[0, 0])
         left = histogram_array.cumsum(axis=1, dtype=np.int64)
         bounds = (left < min_rows).sum(axis=1), (left <= rows.shape[0] - min_rows).sum(axis=1)
         return np.array(bounds, dtype=np.intp)
@@ -82,23 +91,22 @@ cdef class Block:
         cdef uint32_t[::1] histograms = np.zeros(4 * size, dtype=np.uint32)
         cdef uint64_t[::1] events = np.empty(2 * n_events + 1, dtype=np.uint64)
         cdef int32_t[::1] counts = np.empty(4 * n_parts + 1, dtype=np.int32)
-        cdef Job job = Job(
-            rows=&cells.rows[0], n_rows=cells.rows.shape[0], parts=cells.parts,
-            table=&cells.table[0], width=self.width, stride=self.stride, n_bins=&self.n_bins[0],
-            most_bins=self.most_bins, gains=NULL, histograms=&histograms[0], events=&events[0],
-            n_events=n_events, counts=&counts[0], shift=0,
-        )
+        cdef Job job
+        job.rows, job.n_rows, job.parts = &cells.rows[0], cells.rows.shape[0], cells.parts
+        job.table, job.n_bins, job.histograms = &cells.table[0], &self.n_bins[0], &histograms[0]
+        job.events, job.n_events, job.counts = &events[0], n_events, &counts[0]
+        job.layout = self.layout
         with nogil:
             for s in range(cells.n_strata):
                 stratum = &cells.strata[s]
                 job.gains = <int64_t*>self.gains_of[stratum.leaf] + transitions * size
                 job.shift = stratum.shift
                 if stratum.size == 2 and stratum.last - stratum.first == 2:
-                    by_pair(&job, &self.codes[0, 0], stratum)
+                    by_pair(&job, stratum)
                 elif sort[s]:
-                    by_sorting(&job, &self.codes[0, 0], stratum)
+                    by_sorting(&job, stratum)
                 else:
-                    by_histogram(&job, &self.codes[0, 0], stratum)
+                    by_histogram(&job, stratum)
                 work += stratum.size * self.width
                 if work > BETWEEN_SIGNALS:
                     work = 0
@@ -147,6 +155,7 @@ cdef class Block:
         cdef Py_ssize_t i
         with nogil:
             for i in range(rows.shape[0]):
+                prefetch(&codes[rows[min(i + 24, rows.shape[0] - 1)], ordering])
                 right[i] = codes[rows[i], ordering] > last_left
         return right_array.view(bool)
 

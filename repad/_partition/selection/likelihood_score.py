@@ -6,104 +6,74 @@ they predict. The weight of the prior is the one that predicts the training rows
 out. So a partition that shifts choices alike at every x costs one parameter, not one for each x.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
-from repad._data.coded import representatives
-from repad._partition.counts import Codes, Floats, sums
+import numpy as np
+
+from repad._data.coded import Coded, representatives
+from repad._partition.counts import BaseCells, Codes, Floats, sums
+from repad._partition.kernels._predict import score_groups
 from repad._partition.tally import OutcomeCounts, Tally, outcome_counts
 
-_PRIOR_WEIGHTS = 4.0 ** np.arange(-1, 6)[:, None]
-_TILT_ROWS = 1.0  # of prior belief that a partition does not differ from the pool
-_TILT_ROUNDS = 2
+N_BATCHES = 256
+"""Held-out agents are pooled into this many batches, whose spread gives standard errors."""
+
+
+class _Predictor(NamedTuple):
+    """Of choices, or of moves. A cell is a given and an outcome."""
+
+    given: Codes
+    features: Codes
+    pooled: Floats
+    train: Codes
+    held: Codes
+    """The cell of each row, or of each transition."""
+
+    @classmethod
+    def of(cls, entries: OutcomeCounts, train: Codes, held: Codes) -> "_Predictor":
+        """`entries` are those of the training rows, and then of the held-out ones."""
+        cells, start = representatives(entries.outcome), train.max(initial=-1) + 1
+        given = entries.given[cells]
+        # One more row for each given, spread over its outcomes, keeps every probability positive.
+        counts = sums(entries.outcome[:start], entries.n[:start], len(cells))
+        counts += 1 / np.bincount(given)[given]
+        features = np.array([feature[cells] for feature in entries.features], dtype=np.int32)
+        pooled = counts / sums(given, counts)[given]
+        return cls(given, features, pooled, entries.outcome[train], entries.outcome[start:][held])
 
 
 class LikelihoodScore:
-    """Scores groupings of one tree's leaves, by batch of held-out agents.
+    """Scores groupings of the leaves of any tree on one fold, by batch of held-out agents."""
 
-    `entries` gives the entry in `held` of each held-out row, then of each transition. `batches`
-    gives their batches.
-    """
+    def __init__(self, train: Coded, base: BaseCells, held: Coded, batches: Codes) -> None:
+        counts, own = Tally.of(train, base, np.zeros(len(train), dtype=np.int32))
+        held_base = counts.held_out_cells(held, base.finite_horizon)
+        tally, entries = Tally.of(held, held_base, np.zeros(len(held), dtype=np.int32))
+        both = outcome_counts(counts, tally.recode_like(counts))
+        self._parts = list(map(_Predictor.of, both, own, entries))
+        self._origins, self._batches = (base.origins, held_base.origins), batches
 
-    def __init__(
-        self,
-        train: Tally,
-        held: Tally,
-        entries: tuple[Codes, Codes],
-        batches: tuple[Codes, Codes],
-        n_batches: int,
-    ) -> None:
-        starts = len(train.choices["n"]), len(train.moves["n"])
-        parts = zip(
-            outcome_counts(train, held.recode_like(train)), starts, entries, batches, strict=True
-        )
-        self.parts = [_Predictor(*part) for part in parts]
-        self.leaves = np.unique(train.choices["leaf"])
-        self.n_batches = n_batches
-        self.known: dict[tuple[int, ...], Floats] = {}
+    def __call__(self, train_leaf: Codes, held_leaf: Codes, groupings: list[Codes]) -> Floats:
+        """(groupings, batches). A grouping gives each node's partition."""
+        leaves = np.flatnonzero(np.bincount(train_leaf))
+        # Sizes along a path have all but one or two partitions in common.
+        known: dict[tuple[int, ...], int] = {}
+        members = []
+        for labels in groupings:
+            groups: dict[int, list[int]] = {}
+            for leaf, label in zip(leaves.tolist(), labels[leaves].tolist(), strict=True):
+                groups.setdefault(label, []).append(leaf)
+            members.append([known.setdefault(tuple(own), len(known)) for own in groups.values()])
+        nodes = np.zeros((len(known), max(leaves[-1], held_leaf.max()) + 1), dtype=np.uint8)
+        nodes[[j for own, j in known.items() for _ in own], [x for own in known for x in own]] = 1
 
-    def __call__(self, labels: Codes) -> Floats:
-        """The log-likelihood of each batch under the partition that `labels[leaf]` defines."""
-        groups: dict[int, list[int]] = {}
-        for leaf, label in zip(self.leaves.tolist(), labels[self.leaves].tolist(), strict=True):
-            groups.setdefault(label, []).append(leaf)
-        return np.sum([self._score(tuple(leaves)) for leaves in groups.values()], axis=0)
-
-    def _score(self, leaves: tuple[int, ...]) -> Floats:
-        """One partition's share. Sizes along a path have all but one or two in common."""
-        if leaves not in self.known:
-            choices, moves = (part.score(leaves, self.n_batches) for part in self.parts)
-            self.known[leaves] = choices + moves
-        return self.known[leaves]
-
-
-class _Predictor:
-    """Predicts choices, or moves. Its arrays have an entry for each (given, outcome) cell."""
-
-    def __init__(self, entries: OutcomeCounts, start: int, entry: Codes, batch: Codes) -> None:
-        cells = representatives(entries.outcome)
-        self.given = entries.given[cells].astype(np.intp)
-        features = [feature[cells].astype(np.intp) for feature in entries.features]
-        self.train = _by_leaf(entries.leaf[:start], entries.outcome[:start], entries.n[:start])
-        self.held = _by_leaf(entries.leaf[start:][entry], entries.outcome[start:][entry], batch)
-        counts = sums(entries.outcome[:start], entries.n[:start], len(cells))
-        # One more row for each given, spread over its outcomes, keeps every probability positive.
-        self.pooled = self._normalised(counts + 1 / np.bincount(self.given)[self.given])
-        # Where each cell has one outcome, every partition predicts it perfectly.
-        self.features = features if (self.pooled < 1).any() else []
-
-    def score(self, leaves: tuple[int, ...], n_batches: int) -> Floats:
-        held = [self.held[leaf] for leaf in leaves if leaf in self.held]
-        if not held or not self.features:
-            return np.zeros(n_batches)
-        train = [self.train[leaf] for leaf in leaves if leaf in self.train]
-        probabilities = self._predict(*np.hstack(train)) if train else self.pooled
-        cell, batch = np.hstack(held)
-        return sums(batch, np.log(probabilities).take(cell), n_batches)
-
-    def _predict(self, cell: NDArray[np.intp], n: NDArray[np.intp]) -> Floats:
-        counts = sums(cell, n, len(self.given))
-        totals = sums(self.given, counts).take(self.given)
-        prior = self.pooled
-        # Proportional fitting: tilt toward each feature's observed totals in turn.
-        for feature in self.features * _TILT_ROUNDS:
-            observed, expected = sums(feature, counts), sums(feature, totals * prior)
-            tilt = (observed + _TILT_ROWS) / (expected + _TILT_ROWS)
-            prior = self._normalised(prior * tilt.take(feature))
-        seen = counts > 0
-        left_out = (counts[seen] - 1 + _PRIOR_WEIGHTS * prior[seen]) / (
-            totals[seen] - 1 + _PRIOR_WEIGHTS
-        )
-        weight = _PRIOR_WEIGHTS[(np.log(left_out) * counts[seen]).sum(axis=1).argmax()]
-        return (counts + weight * prior) / (totals + weight)
-
-    def _normalised(self, weights: Floats) -> Floats:
-        return weights / sums(self.given, weights).take(self.given)
-
-
-def _by_leaf(leaf: Codes, *columns: NDArray[np.integer]) -> dict[int, NDArray[np.intp]]:
-    """The columns, stacked, of each leaf's entries."""
-    order = np.argsort(leaf.astype(np.min_scalar_type(leaf.max(initial=0))), kind="stable")
-    leaves, starts = np.unique(leaf[order], return_index=True)
-    blocks = np.split(np.array(columns, dtype=np.intp)[:, order], starts[1:], axis=1)
-    return dict(zip(leaves.tolist(), blocks, strict=False))
+        scores = np.zeros((len(known), N_BATCHES))
+        rows: list[Any] = [(slice(None), slice(None)), self._origins]
+        for part, (seen, unseen) in zip(self._parts, rows, strict=True):
+            if (part.pooled < 1).any():  # else every partition predicts perfectly
+                train = train_leaf[seen], part.train
+                held = held_leaf[unseen], part.held, self._batches[unseen]
+                scores += score_groups(
+                    part.given, part.features, part.pooled, train, held, nodes, N_BATCHES
+                )
+        return np.array([scores[own].sum(axis=0) for own in members])

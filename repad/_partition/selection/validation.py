@@ -1,24 +1,39 @@
 """One fold of cross-validation: grow once, then score every size along the path."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import Coded
-from repad._partition.counts import Codes
-from repad._partition.growth.grower import Growth, Settings, grow
+from repad._partition.counts import BaseCells, Codes
+from repad._partition.growth.grower import Ground, Growth, Settings, grow
 from repad._partition.merging import merges
 from repad._partition.selection.likelihood_score import LikelihoodScore
 from repad._partition.selection.paper_score import PaperScore
 from repad._partition.signals.derived import Derived
+from repad._partition.signals.features import Signals
 from repad._partition.splits import children, descend
 from repad._partition.tally import Tally
 
-N_BATCHES = 256
-"""Held-out agents are pooled into this many batches, whose spread gives standard errors."""
+_KEPT_BYTES = 300_000_000
+"""Folds are prepared once for all settings, if together they are about this small."""
+
+
+class Fold:
+    """What all trees on one fold have in common."""
+
+    def __init__(self, train: Coded, held: Coded, batches: Codes, finite_horizon: bool) -> None:
+        self.train, self.held, self._batches = train, held, batches
+        self.base = BaseCells.of(train, finite_horizon)
+        self.ground = Ground(base=self.base)
+
+    @cached_property
+    def likelihood(self) -> LikelihoodScore:
+        return LikelihoodScore(self.train, self.base, self.held, self._batches)
 
 
 @dataclass(frozen=True)
@@ -35,6 +50,22 @@ class ValidationPlan:
     merge: list[bool]
     paper_smoothing: float | None
     """None for the likelihood score."""
+    _kept: dict[int, Fold] = field(default_factory=dict)
+
+    def fold(self, j: int, finite_horizon: bool) -> Fold:
+        if j in self._kept:
+            return self._kept[j]
+        train, held, batches = self.coded, self.held, self.batches
+        if self.folds is not None:
+            out = self.folds == j
+            train, held, batches = train.subset(~out), held.subset(out), batches[out]
+        fold = Fold(train, held, batches, finite_horizon)
+        if (j + 1) * len(self.coded) * (100 + len(train.q)) < _KEPT_BYTES:
+            self._kept[j] = fold
+        return fold
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
 
 
 class Candidate(NamedTuple):
@@ -47,29 +78,28 @@ def score_fold(
     plan: ValidationPlan, task: tuple[int, Settings]
 ) -> dict[Candidate, NDArray[np.float64]]:
     """The score of each candidate: by batch for the likelihood, one number for the paper's."""
-    fold, settings = task
-    train, held, batches = plan.coded, plan.held, plan.batches
-    if plan.folds is not None:
-        out = plan.folds == fold
-        train, held, batches = train.subset(~out), held.subset(out), batches[out]
-    derived = Derived.of(train, settings.finite_horizon, settings.indices, settings.pairs)
-    growth, held = grow(derived.added_to(train), settings), derived.added_to(held)
-    counts = growth.rows.tally()
-    base = counts.held_out_cells(held, settings.finite_horizon)
+    j, settings = task
+    fold = plan.fold(j, settings.finite_horizon)
+    derived = Derived.of(
+        Signals(fold.train), settings.finite_horizon, settings.indices, settings.pairs
+    )
+    train, held = derived.added_to(fold.train), derived.added_to(fold.held)
+    growth = grow(
+        train, settings, 1, fold.ground if train is fold.train else Ground(base=fold.base)
+    )
     leaves = descend(growth.tree, held.q, held.source).astype(np.int32)
-    tally, entries = Tally.of(held, base, leaves)
-
-    score: Callable[[Codes], Any]
+    groupings = dict(_groupings(plan, growth, fold.base, settings))
     if plan.paper_smoothing is None:
-        score = LikelihoodScore(counts, tally, entries, (batches, batches[base.origins]), N_BATCHES)
-    else:
-        score = PaperScore(counts, tally, settings.lambda_rel, plan.paper_smoothing)
-    groupings = _groupings(plan, growth, counts, settings)
-    return {candidate: np.atleast_1d(score(labels)) for candidate, labels in groupings}
+        scores = fold.likelihood(growth.rows.leaf, leaves, list(groupings.values()))
+        return dict(zip(groupings, scores, strict=True))
+    counts = Tally.of(fold.train, fold.base, growth.rows.leaf)[0]
+    tally = Tally.of(held, counts.held_out_cells(held, settings.finite_horizon), leaves)[0]
+    score = PaperScore(counts, tally, settings.lambda_rel, plan.paper_smoothing)
+    return {candidate: np.atleast_1d(score(labels)) for candidate, labels in groupings.items()}
 
 
 def _groupings(
-    plan: ValidationPlan, growth: Growth, counts: Tally, settings: Settings
+    plan: ValidationPlan, growth: Growth, base: BaseCells, settings: Settings
 ) -> Iterator[tuple[Candidate, Codes]]:
     """For each candidate, the partition of each leaf of the whole tree."""
     n_leaves = len(growth.steps)
@@ -86,11 +116,11 @@ def _groupings(
         for merge in plan.merge[:1] if settings.indices or settings.pool_x else plan.merge:
             by_size = dict(pruned)
             if merge:
-                tally = counts.relabel(pruned[grown])
-                path = merges(tally, growth.weight, settings.criterion == "joint")
+                leaf = pruned[grown].take(growth.rows.leaf)
+                path = merges(base, leaf, growth.weight, settings.criterion == "joint")
                 for size, groups in zip(
                     range(grown - 1, min(plan.sizes) - 1, -1), path, strict=False
                 ):
                     by_size[size] = groups.take(pruned[grown], mode="clip")
-            for size in plan.sizes:
+            for size in (size for size in plan.sizes if size <= settings.max_partitions):
                 yield Candidate(size, merge, min_lift), by_size[min(size, grown)]

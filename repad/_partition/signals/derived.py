@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from repad._data.coded import Coded
 from repad._data.covariates import Covariate, Numbers
 from repad._partition.index import LEVEL, Index
-from repad._partition.signals.features import Features, affordable
+from repad._partition.signals.features import Signals
 from repad._partition.signals.indices import LearnedIndex, Shapes, learn_index
 from repad._partition.signals.pairs import Pair, as_splits, best_products
 from repad._partition.signals.regression import Regression
@@ -29,11 +29,10 @@ class Derived:
     pairs: dict[str, Pair] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, coded: Coded, finite_horizon: bool, indices: bool, pairs: bool) -> "Derived":
-        if not ((indices or pairs) and coded.q):
+    def of(cls, signals: Signals, finite_horizon: bool, indices: bool, pairs: bool) -> "Derived":
+        if not ((indices or pairs) and signals.whole.q):
             return cls()
-        coded = _sampled(coded)
-        features, shapes = Features(coded), Shapes(coded)
+        coded, features, shapes = signals.coded, signals.features, Shapes(signals.coded)
         fits = [Regression(target) for target in targets_of(coded, finite_horizon)]
         found_pairs: dict[frozenset[Hashable], Pair] = {}
         for residuals in (fit.residuals(len(coded)) for fit in fits if pairs):
@@ -129,21 +128,16 @@ class Derived:
         return plain, new_labels
 
 
-def still_predicts(coded: Coded, finite_horizon: bool, labels: NDArray[np.intp]) -> float:
+def still_predicts(signals: Signals, finite_horizon: bool, labels: NDArray[np.intp]) -> float:
     """The p-value of a test that q predicts nothing within these partitions."""
-    if (keep := affordable(coded)) is not None:
-        coded, labels = coded.subset(keep), labels[keep]
+    coded, labels = signals.coded, signals.of_sample(labels)
     fits = (Regression(target) for target in targets_of(coded, finite_horizon, labels))
-    return q_test(Features(coded), [fit.residuals(len(coded)) for fit in fits]).p_value
+    return q_test(signals.features, [fit.residuals(len(coded)) for fit in fits]).p_value
 
 
 def _in_hundredths(column: Numbers) -> Numbers:
     """So that thresholds are short. They fall between hundredths, and part exact values alike."""
     return Numbers(np.ceil(column.values * 100 - 0.5) / 100)
-
-
-def _sampled(coded: Coded) -> Coded:
-    return coded if (keep := affordable(coded)) is None else coded.subset(keep)
 
 
 def _unused(name: str, taken: Collection[Hashable]) -> str:

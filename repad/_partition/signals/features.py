@@ -1,19 +1,22 @@
-"""q as a matrix of bounded numbers, whose sums by agent make score tests."""
+"""q as bounded features, whose sums by agent make score tests."""
 
+import functools
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data.coded import Coded, joint_codes
-from repad._data.covariates import Levels
+from repad._data.coded import Coded, joint_codes, representatives
+from repad._data.covariates import Levels, Numbers
 from repad._partition.counts import Codes, Floats, sums
+from repad._partition.growth.binning import is_own_bin
 from repad._partition.growth.many_levels import many_levelled
 from repad._partition.kernels import _bin
+from repad._partition.kernels._scores import feature_sums
 
 TREND, BEND, MISSING, LEVEL = "trend", "bend", "missing", "level"
-_N_BINS = 32
+_N_BINS, _LANES, _MOST_HALVES = 32, 4, 600
 _MOST_NUMBERS = 60_000_000
 
 
@@ -61,42 +64,77 @@ class Features:
             if name in self.many:
                 continue
             if isinstance(column, Levels):
-                codes = column.codes[coded.source] + 1
-                seen = np.flatnonzero(counts := np.bincount(codes))
-                levels, seen = [None, *column.levels], seen[1:] if len(seen) <= 2 else seen
+                source = column.codes[coded.source] + 1
+                counts = np.bincount(codes := joint_codes(source))
+                levels = [[None, *column.levels][j] for j in source[representatives(codes)]]
+                seen = np.arange(len(counts))[len(counts) <= 2 :]
                 self.names += [Feature(name, LEVEL, levels[code]) for code in seen]
                 tables.append((codes, np.eye(len(counts))[seen] - counts[seen, None] / len(codes)))
             else:
-                codes, has_missing = _bins(
-                    column.values.astype(np.float64, copy=False), coded.source
-                )
+                codes, has_missing = _bins(column, coded.source)
                 kinds, table = _polynomials(np.bincount(codes), has_missing)
                 self.names += [Feature(name, kind) for kind in kinds]
                 tables.append((codes, table))
-        rows = np.empty((len(self.names), len(coded)), dtype=np.float32)
-        first = 0
-        for codes, table in tables:
-            table.astype(np.float32).take(
-                codes, axis=1, out=rows[first : first + len(table)], mode="clip"
-            )
-            first += len(table)
-        self.matrix = np.ascontiguousarray(rows.T)
+        self._tables = [
+            (own.astype(np.uint8, copy=False), row) for own, table in tables for row in table
+        ]
+        blocks = [
+            (own, table[j : j + _LANES])
+            for own, table in tables
+            for j in range(0, len(table), _LANES)
+        ]
+        self._lanes = np.zeros(
+            (len(blocks), max((x.shape[1] for _, x in blocks), default=0), _LANES)
+        )
+        for lanes, (_, table) in zip(self._lanes, blocks, strict=True):
+            lanes[: table.shape[1], : len(table)] = table.T
+        self._is_used = np.array([j < len(x) for _, x in blocks for j in range(_LANES)], dtype=bool)
+        if blocks:
+            self._codes = _bin.interleave([own.astype(np.uint8, copy=False) for own, _ in blocks])
+
+    def is_high(self, j: int) -> NDArray[np.bool_]:
+        """Whether a feature is above its mean in each row."""
+        codes, table = self._tables[j]
+        high = np.flatnonzero(table > 0)
+        if len(high) and high[-1] - high[0] + 1 == len(high):
+            return codes - np.uint8(high[0]) < len(high)  # the lower ones wrap round
+        return (table > 0)[codes]
+
+    @functools.cached_property
+    def halves(self) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+        """The features that are no bends, and (those, rows): `is_high`, less its mean."""
+        own = [j for j, name in enumerate(self.names) if name.kind != BEND][:_MOST_HALVES]
+        halves = np.empty((len(own), len(self.cluster)), dtype=np.float32)
+        for row, j in zip(halves, own, strict=True):
+            row[:] = high = self.is_high(j)
+            row -= np.float32(np.count_nonzero(high) / len(high))
+        return np.array(own, dtype=np.intp), halves
 
     def scores(self, residuals: Residuals) -> Scores:
-        return score(self.cluster, residuals, self.matrix)
+        """As `score` would give for a matrix of the features."""
+        if not self.names:
+            return Scores(np.zeros((1, 0)), np.zeros(0))
+        residual, variance, cell = residuals.centred()
+        found = feature_sums(
+            self._codes, self._lanes, cell.astype(np.int32), self.cluster, residual, variance
+        )
+        return _standardised(*(one[..., self._is_used] for one in found))
 
 
 def score(cluster: Codes, residuals: Residuals, matrix: NDArray[Any]) -> Scores:
     """Of the products of the residuals with each column, less its mean in the cell."""
     residual, variance, cell = residuals.centred()
-    totals, matrix = sums(cell, variance)[:, None], matrix.astype(np.float32, copy=False)
+    totals, matrix = sums(cell, variance)[:, None], np.ascontiguousarray(matrix, dtype=np.float32)
     weights = variance.astype(np.float32)
     means = (by_group(cell, weights) @ matrix) / (totals + 1e-300)
-    adding = by_group(cluster, residual.astype(np.float32))
-    by_cluster = adding @ matrix - (adding @ by_group(cell, np.ones(len(cell))).T) @ means
-    whole = np.einsum("i,ij,ij->j", weights, matrix, matrix).astype(np.float64)
-    plain = whole - (totals * means**2).sum(axis=0)
-    plain[plain <= 1e-4 * whole] = np.inf  # it does not vary within cells, but for rounding
+    centred = matrix - means.astype(np.float32).take(cell, axis=0)
+    whole, plain = (weights @ np.square(one) for one in (matrix, centred))
+    return _standardised(by_group(cluster, residual.astype(np.float32)) @ centred, plain, whole)
+
+
+def _standardised(by_cluster: Floats, plain: Floats, whole: Floats) -> Scores:
+    # A column may vary within cells only by rounding.
+    plain = np.where(plain <= 1e-4 * whole, np.inf, plain.astype(np.float64))
     # Clustered errors alone are too small where a feature's few rows happen to have no event.
     errors = np.sqrt(np.maximum((by_cluster**2).sum(axis=0), plain))
     return Scores(by_cluster / errors, by_cluster.sum(axis=0) / np.sqrt(plain))
@@ -109,17 +147,39 @@ def by_group(group: NDArray[np.integer], weights: NDArray[Any]) -> Any:
     return csc_array((weights, group, np.arange(len(group) + 1)), (group.max() + 1, len(group)))
 
 
-def affordable(coded: Coded) -> NDArray[np.bool_] | None:
-    """The rows of as many agents as the features have room for, or None if that is all."""
-    share = _MOST_NUMBERS / (len(coded) * (3 * len(coded.q) + 10))
-    if share >= 1:
-        return None
-    group = joint_codes(coded.group)
-    return np.random.default_rng(0).permutation(group.max() + 1)[group] <= share * group.max()
+class Signals:
+    """The features of a panel, or of as many of its agents as they have room for, made once."""
+
+    def __init__(self, whole: Coded) -> None:
+        self.whole = whole
+
+    @functools.cached_property
+    def _keep(self) -> NDArray[np.bool_] | None:
+        share = _MOST_NUMBERS / (len(self.whole) * (3 * len(self.whole.q) + 10))
+        if share >= 1:
+            return None
+        group = joint_codes(self.whole.group)
+        return np.random.default_rng(0).permutation(group.max() + 1)[group] <= share * group.max()
+
+    @functools.cached_property
+    def coded(self) -> Coded:
+        return self.whole if self._keep is None else self.whole.subset(self._keep)
+
+    @functools.cached_property
+    def features(self) -> Features:
+        return Features(self.coded)
+
+    def of_sample(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values if self._keep is None else values[self._keep]
 
 
-def _bins(values: Floats, rows: NDArray[np.intp]) -> tuple[NDArray[np.uint8], bool]:
+def _bins(column: Numbers, rows: NDArray[np.intp]) -> tuple[NDArray[np.uint8], bool]:
     """Bins at the quantiles of some rows, with missing values last, and whether there are any."""
+    if column.bounds and is_own_bin(column, _N_BINS):
+        return _bin.less(
+            np.require(column.values, np.uint8, "C"), rows, column.bounds[0] % 256
+        ), False
+    values = column.values.astype(np.float64, copy=False)
     if (binned := _bin.few_values(values, rows, _N_BINS)) is None:
         some = values[rows[:: len(rows) // 1000 * 2 + 1]]
         some = np.sort(

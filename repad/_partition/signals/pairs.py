@@ -13,7 +13,6 @@ from repad._data.coded import Coded
 from repad._data.covariates import Levels
 from repad._partition.growth.boundary import between
 from repad._partition.signals.features import (
-    BEND,
     LEVEL,
     TREND,
     Feature,
@@ -24,7 +23,7 @@ from repad._partition.signals.features import (
 from repad._partition.splits import Split, Subset, Threshold, as_numbers
 
 Pair = tuple[Split, Split]
-_MOST_HALVES, _MOST_PAIRS = 600, 4
+_MOST_PAIRS, _BLOCK = 4, 2048
 
 
 class Product(NamedTuple):
@@ -40,21 +39,22 @@ class Product(NamedTuple):
 def best_products(features: Features, residuals: Residuals) -> list[Product]:
     from scipy.special import ndtr
 
-    own = np.array(
-        [j for j, name in enumerate(features.names) if name.kind != BEND][:_MOST_HALVES], np.intp
-    )
+    own, halves = features.halves
     variable = np.unique([repr(features.names[j].variable) for j in own], return_inverse=True)[1]
     allowed = variable[:, None] < variable
     if not allowed.any():
         return []
-    halves = (features.matrix[:, own] > 0).astype(np.float32)
-    halves -= halves.mean(axis=0)
     residual = residuals.centred().residual.astype(np.float32)
-    spreads = np.sqrt(np.einsum("ij,ij->j", halves, halves)) + 1e-9
-    strength = np.abs((halves.T * residual) @ halves) / spreads / spreads[:, None] * allowed
+    spreads = np.sqrt(np.einsum("ij,ij->i", halves, halves)) + 1e-9
+    blocks = (
+        (halves[:, j : j + _BLOCK], residual[j : j + _BLOCK])
+        for j in range(0, len(residual), _BLOCK)
+    )
+    products = sum((block * own) @ block.T for block, own in blocks)
+    strength = np.abs(products) / spreads / spreads[:, None] * allowed
     best = np.argsort(-strength, axis=None)[: min(_MOST_PAIRS, allowed.sum())]
     first, second = np.unravel_index(best, strength.shape)
-    columns = np.hstack([halves[:, first] * halves[:, second], halves[:, first], halves[:, second]])
+    columns = np.vstack([halves[first] * halves[second], halves[first], halves[second]]).T
     scores = score(features.cluster, residuals, columns)
     together, *alone = np.abs(scores.plain).reshape(3, -1)
     p_values = 2 * ndtr(-np.abs(scores.z[: len(best)])) * allowed.sum()
@@ -65,7 +65,7 @@ def best_products(features: Features, residuals: Residuals) -> list[Product]:
 def as_splits(coded: Coded, features: Features, product: Product, residuals: Residuals) -> Pair:
     """With each threshold moved in turn to where the pair says most."""
     residual, names = residuals.centred().residual, [features.names[j] for j in product[:2]]
-    sides = [features.matrix[:, j] > 0 for j in product[:2]]
+    sides = [features.is_high(j) for j in product[:2]]
     splits: dict[int, Split] = {}
     for turn in (0, 1, 0, 1):
         splits[turn] = _best_split(

@@ -44,7 +44,7 @@ def without_overfit(
         "estimates by more than their errors show, in a bootstrap too. Group its levels, or "
         "replace it by what describes them."
     )
-    derived = estimator._derived_of(stages.panel)
+    derived = estimator._derived_of(stages.signals)
     covered = {x for one in derived.learned.values() for x in one.formula.variables}
     if estimator.best_params_["pairs"] or not covered.issuperset(stage.partition.variables):
         return stage, warning

@@ -8,6 +8,7 @@ from repad._estimators.estimate import Estimate
 from repad._estimators.fitting import AnyModel
 from repad._estimators.options import Options
 from repad._partition.cv import TOO_SMALL, RePaDCV
+from repad._partition.signals.features import Signals
 from repad._results.auto.overfit import without_overfit
 from repad._results.auto.stages import SETTLED, Stages, change_between
 from repad._results.diagnostics.agents import CLEAR_LEVEL
@@ -21,15 +22,16 @@ def fit_auto(
     model: AnyModel, panel: Panel, options: Options
 ) -> tuple[Estimate, Labelling, list[PartitionWarning]]:
     estimator = RePaDCV(finite_horizon=model.horizon is not None, random_state=0)
-    notes = estimator._learn(panel)
-    stages = Stages(model, panel, options)
+    signals = Signals(panel._coded)
+    notes = estimator._search(panel, signals)
+    stages = Stages(model, panel, options, signals)
     stage = first = stages.identified(
         stages.fit(estimator.partition_, None), bool(estimator.partition_.indices)
     )
     path, change = [stages.row(stage, np.nan)], 0.0
     finding = stages.q_test(stage)
     if stages.can_refine(stage) and (stage.partition.indices or finding.p_value < _IMPERFECT_LEVEL):
-        refiner = estimator._refiner(panel)
+        refiner = estimator._refiner(signals)
         size = 2 ** round(np.log2(refiner.size))
         while change >= SETTLED or stage is first:
             size = min(2 * size, _MOST_PARTITIONS)

@@ -11,6 +11,7 @@ from repad._estimators.fitting import AnyModel, estimate, pose
 from repad._estimators.options import BY_NAME, Options
 from repad._partition.partition import Partition
 from repad._partition.refinement import absorbed
+from repad._partition.signals.features import Signals
 from repad._results import matching
 from repad._results.diagnostics.agents import Finding, of_q
 from repad._results.diagnostics.residuals import Leftovers, of_choices
@@ -28,7 +29,8 @@ class Stage(NamedTuple):
 
 
 class Stages:
-    def __init__(self, model: AnyModel, panel: Panel, options: Options) -> None:
+    def __init__(self, model: AnyModel, panel: Panel, options: Options, signals: Signals) -> None:
+        self.signals = signals
         self.model, self.panel, self._options = model, panel, options
         self._names: dict[object, str] = {}
 
@@ -93,8 +95,8 @@ class Stages:
     def q_test(self, stage: Stage) -> Finding:
         if not stage.estimate.converged:
             return Finding(np.nan, "")
-        left = Leftovers.of(stage.estimate, self.model, self.panel, stage.labels)
-        return of_q(left, self.model.horizon is not None)
+        left = Leftovers.of(stage.estimate, self.model, self.panel, stage.labels, self.signals)
+        return of_q(left, self.signals.features, self.model.horizon is not None)
 
     def row(self, stage: Stage, change: float) -> dict[str, float]:
         found = stage.estimate

@@ -28,9 +28,8 @@ class Finding(NamedTuple):
     """The first clause of the advice."""
 
 
-def of_q(left: Leftovers, finite_horizon: bool) -> Finding:
+def of_q(left: Leftovers, features: Features, finite_horizon: bool) -> Finding:
     coded = left.rows.coded
-    features = Features(coded)
     p_value, which, variables, excess = q_test(features, left.outcomes)
     if np.isnan(p_value):
         return Finding(np.nan, "No column of q varies within the partitions.")

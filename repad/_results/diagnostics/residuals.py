@@ -8,7 +8,7 @@ from repad._data.coded import joint_codes
 from repad._data.panel import Panel
 from repad._estimators.estimate import Estimate
 from repad._model.program import make_bellman
-from repad._partition.signals.features import Residuals, affordable
+from repad._partition.signals.features import Residuals, Signals
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.targets import Target, targets_of
 from repad._results.posterior import mixed, type_chances
@@ -27,10 +27,11 @@ class Leftovers(NamedTuple):
     """Each in words."""
 
     @classmethod
-    def of(cls, estimate: Estimate, model: Any, panel: Panel, labels: Indices) -> "Leftovers":
+    def of(
+        cls, estimate: Estimate, model: Any, panel: Panel, labels: Indices, signals: Signals
+    ) -> "Leftovers":
         """Of a sample of the agents, in a large panel."""
-        if (keep := affordable(panel._coded)) is not None:
-            panel, labels = panel._with(panel._coded.subset(keep)), labels[keep]
+        panel, labels = panel._with(signals.coded), signals.of_sample(labels)
         rows, outcomes = of_choices(estimate, model, panel, labels)
         targets = targets_of(rows.coded, estimate.space.horizon is not None, labels)
         moves = _beyond_laws([one for one in targets if not one.is_choice], estimate, rows)

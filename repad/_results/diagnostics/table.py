@@ -10,6 +10,7 @@ from repad._estimators.estimate import Estimate
 from repad._laws.stated import by_variable, is_given
 from repad._model.games.arena import Arena, wide_rows, with_choices_in_x
 from repad._model.layout import empty_network
+from repad._partition.signals.features import Signals
 from repad._report.summary import Setting
 from repad._results.changed_laws import as_network
 from repad._results.diagnostics.agents import Finding, of_q, of_types
@@ -33,7 +34,8 @@ def run_tests(estimate: Estimate, model: Any, inputs: Inputs, setting: Setting) 
         return dict.fromkeys(
             _QUESTIONS, (np.nan, f"The tests need {_FEWEST_CLUSTERS} agents, or markets.", False)
         )
-    left = Leftovers.of(estimate, model, panel, labelling.labels)
+    signals = Signals(panel._coded)
+    left = Leftovers.of(estimate, model, panel, labelling.labels, signals)
     laws = Finding(np.nan, "Agents do not look ahead, so the laws play no part.")
     if panel._roles.rivals:
         laws = Finding(np.nan, "The law of a game is an average over the rivals' choices.")
@@ -58,7 +60,7 @@ def run_tests(estimate: Estimate, model: Any, inputs: Inputs, setting: Setting) 
                 estimate, space=Arena(estimate.space, estimate.players, network).wide
             )
         laws = of_laws(estimate, network, rows, given)
-    found = of_q(left, estimate.space.horizon is not None), of_types(left), laws
+    found = of_q(left, signals.features, estimate.space.horizon is not None), of_types(left), laws
     return {
         name: (float(p), advice, bool(slight))
         for name, (p, advice, slight, _) in zip(_QUESTIONS, found, strict=True)
