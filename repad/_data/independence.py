@@ -26,6 +26,11 @@ def scrambled(bits: Bits) -> Bits:
     return bits ^ bits >> np.uint64(32)
 
 
+def kish(weight: Floats | None) -> float:
+    """What turns a weighted log-likelihood into one of as many rows as the weights are worth."""
+    return 1.0 if weight is None else float(weight.sum() / (weight @ weight))
+
+
 def worth(coded: Coded, labels: Indices, as_copies: bool = False) -> float:
     """The independent moves in a unit of weight, by Kish's formula with copies taken together.
 

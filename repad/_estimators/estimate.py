@@ -63,6 +63,8 @@ class Estimate:
     """How many parameters the data determine. None in format version 1."""
     discount: float | None = None
     """Where its search ended, if it was estimated."""
+    error_at_bound: float | None = None
+    """What the error of a discount at an end of its range would be, could it go on."""
     mixture: Mixture | None = None
     players: dict[Hashable, list[Any]] | None = None
     """The actions of each, in a game."""
@@ -133,15 +135,18 @@ class Estimate:
             return [
                 f"Not identified, and reported as NaN: {shortlist(names, len(names))}. {advice}"
             ]
+        found = []
         if status == AT_BOUND:
-            return [
+            others = "take it as known" if self.error_at_bound is None else "allow for its doubt"
+            found.append(
                 f"The discount ran to its bound of {self.iterate[k]:g}, so it has no error, and "
-                "the other errors take it as known. To see how firmly the data put it there, fit "
-                "another discount and compare the two with lr_test."
-            ]
-        if error > _VAGUE_DISCOUNT:
-            return [f"The data say little about the discount: its error is {error:.2g}. {advice}"]
-        return []
+                f"the other errors {others}. To test another value, fit that and use lr_test."
+            )
+        if (error := self.error_at_bound or error) > _VAGUE_DISCOUNT:
+            found.append(
+                f"The data say little about the discount, give or take {error:.2g}. {advice}"
+            )
+        return [" ".join(found)] * bool(found)
 
     def of_utility(self) -> "Estimate":
         """Without the discount and the shares among its parameters."""

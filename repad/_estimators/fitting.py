@@ -69,6 +69,7 @@ def estimate(
     options: Options,
     start: Floats | None = None,
     is_draw: bool = False,
+    keeps_types: bool = False,
 ) -> Estimate:
     """Maximise the likelihood, in silence. Where `start` is not NaN, it overrides the options'.
 
@@ -76,5 +77,6 @@ def estimate(
     """
     if isinstance(problem, GameProblem):
         return estimate_game(problem, options, start, is_draw)
-    fit = estimate_types if problem.n_types > 1 else estimate_single
-    return fit(problem, options, start, is_draw)
+    if problem.n_types > 1:
+        return estimate_types(problem, options, start, is_draw, keeps_types)
+    return estimate_single(problem, options, start, is_draw)

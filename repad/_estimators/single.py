@@ -29,12 +29,14 @@ def estimate_single(
     point, slope, basis = found.point, found.slope, search.basis
     solved = point if point.policy else search.full.evaluate(point.params)
 
-    verdict = Verdict.of(point.params, *search.bounds, np.sign(np.nan_to_num(search.limits)))
+    verdict = first_verdict(problem, search, point.params, search.bounds)
     covariance = None
     if found.failure is None:
         sizes, free = objective.sizes(point.params), verdict.free
         unidentified, _, directions = judge(verdict, problem, counts, point, slope, sizes, basis)
-        curvature = objective.curvature(point, slope)
+        curvature = (
+            slope.information if verdict.uncertain.any() else objective.curvature(point, slope)
+        )
         covariance = invert(curvature, directions)
         # Non-linear utility can look flat at a saddle, as a * b does at zero.
         flat = unidentified.any() and not problem.utility.is_linear
@@ -88,13 +90,19 @@ def judge(
 ) -> Identified:
     """Record which parameters the data determine."""
     rotation = None if basis is None else (basis, problem.utility)
-    found = identify(counts, point, slope, sizes, verdict.free, rotation)
-    if problem.estimates_discount and verdict.status[-1] == AT_BOUND:
-        # A discount that makes no difference may drift to a bound.
-        freed = identify(counts, point, slope, sizes, np.append(verdict.free[:-1], True), rotation)
-        found = freed if freed.unidentified[-1] else found
+    found = identify(counts, point, slope, sizes, verdict.free | verdict.uncertain, rotation)
     verdict.take(found, always_taken(counts, problem.utility))
     return found
+
+
+def first_verdict(
+    problem: Problem, search: Search, params: Floats, bounds: tuple[Floats, Floats]
+) -> Verdict:
+    """A discount may run to an end of its range on the faintest evidence, so it stays uncertain."""
+    verdict = Verdict.of(params, *bounds, np.sign(np.nan_to_num(search.limits)))
+    if problem.estimates_discount and bounds[1][-1] - bounds[0][-1] > 0.5:
+        verdict.uncertain[-1] = verdict.status[-1] == AT_BOUND
+    return verdict
 
 
 def problem_fields(problem: Problem, search: Search, solved: Point) -> dict[str, Any]:

@@ -26,6 +26,8 @@ class Verdict:
     infinite: Floats
     """1 or -1 for a parameter that has run that way without end."""
     free: Mask
+    uncertain: Mask
+    """At a bound, yet not taken as known. The curvature there need not be that of a maximum."""
     rank: int = 0
 
     @classmethod
@@ -34,13 +36,13 @@ class Verdict:
         free, infinite = (lower < params) & (params < upper), infinite + np.zeros(len(params))
         status = np.where(lower == upper, FIXED, np.where(free, ESTIMATED, AT_BOUND)).astype(object)
         status[infinite != 0] = NOT_IDENTIFIED
-        return cls(status, infinite, free)
+        return cls(status, infinite, free, np.zeros_like(free))
 
     def take(self, found: Identified, always_taken: Any = 0.0) -> None:
         for more in (found.infinite, self.free * always_taken):
             self.infinite = np.where(self.infinite == 0, more, self.infinite)
         self.status[found.unidentified | (self.infinite != 0)] = NOT_IDENTIFIED
-        held = (self.status == AT_BOUND) | (self.infinite != 0)
+        held = ((self.status == AT_BOUND) & ~self.uncertain) | (self.infinite != 0)
         self.rank = int(found.directions.shape[1] + held.sum())
 
     def fields(self, found: Maximum, covariance: Floats | None) -> dict[str, Any]:
@@ -49,7 +51,11 @@ class Verdict:
         if found.failure is not None:
             status[status != FIXED] = NOT_CONVERGED
         known = np.outer(status == ESTIMATED, status == ESTIMATED)
+        hidden: Any = (
+            [] if covariance is None else covariance.diagonal()[np.flatnonzero(self.uncertain)]
+        )
         return {
+            "error_at_bound": float(np.sqrt(hidden[0])) if len(hidden) else None,
             "status": status.tolist(),
             "infinite": self.infinite,
             "rank": self.rank,

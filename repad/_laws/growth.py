@@ -198,3 +198,21 @@ def with_values(space: StateSpace, name: Hashable, values: NDArray[Any]) -> Stat
     else:
         wide = pd.unique(np.concatenate([grid, values]))
     return replace(space, levels=space.levels | {name: wide})
+
+
+def newly_cut(
+    old: Mapping[Hashable, Any], new: Mapping[Hashable, Any], space: StateSpace, choices: Choices
+) -> list[str]:
+    """A warning for each new Rule that runs off a grid which the old law kept to."""
+
+    def beyond(name: Hashable, rule: Any) -> NDArray[Any]:
+        grid, values = space.levels[name], _unlisted(space, name, rule, choices)
+        return values[(values < grid[0]) | (values > grid[-1])]
+
+    return [
+        f"The new Rule takes {name!r} to {values[0]:g}, but its stated grid stops short of that, "
+        "so it stays at the end. If it should go further, fit with a wider grid."
+        for name, rule in new.items()
+        if name in space.levels and is_numeric(space.levels[name]) and name not in space.continuous
+        if len(values := beyond(name, rule)) and not (name in old and len(beyond(name, old[name])))
+    ]

@@ -19,7 +19,7 @@ from repad._laws.parts import (
     learned_part,
 )
 from repad._laws.rules import Choices, tabulate_rule
-from repad._laws.stated import Exogenous, Names, Rule, VariableLaw
+from repad._laws.stated import Exogenous, Names, Rule, VariableLaw, rules_of
 from repad._pickles import State, as_state
 from repad._sample.changes import Changes
 from repad._sample.states import MAX_STATES, PARTITION, StateSpace
@@ -77,7 +77,7 @@ class Network:
 
     def rules(self, laws: Laws) -> dict[Hashable, Any]:
         """The expression of each part that is a rule."""
-        stated = {names[0]: law.expression for names, law in laws.items() if isinstance(law, Rule)}
+        stated = rules_of(laws)
         implied = {
             name: f"`{source}`" if isinstance(source, str) else _reader(source)
             for name, source in self.lags.items()

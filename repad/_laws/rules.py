@@ -43,6 +43,8 @@ class Choices(NamedTuple):
 
     def names(self, space: StateSpace) -> list[Hashable]:
         """The choice goes by its column, and by the word too if no variable has that name."""
+        if self.column is None:  # in a game, each player's choice is a variable
+            return []
         return [self.column, *(["choice"] if "choice" not in space.levels else [])]
 
 

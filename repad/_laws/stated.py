@@ -147,6 +147,11 @@ def is_given(law: Any) -> bool:
     return chances is not None or isinstance(law, Rule) or callable(law)
 
 
+def rules_of(transitions: Any) -> dict[Hashable, Any]:
+    laws = by_variable(transitions) or {}
+    return {names[0]: law.expression for names, law in laws.items() if isinstance(law, Rule)}
+
+
 def by_variable(transitions: Any) -> dict[Names, VariableLaw] | None:
     """The laws that are stated, or None if `transitions` is one law for the whole state."""
     if isinstance(transitions, Default):

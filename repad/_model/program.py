@@ -160,6 +160,10 @@ def checked_matrices(
                 + suggest(unknown[0], actions)
             )
         given = [given.get(action) for action in actions]
+    if isinstance(given, list | tuple):
+        given = [
+            matrix if a in ongoing or a >= len(actions) else None for a, matrix in enumerate(given)
+        ]
     checked = check_transitions(
         given,
         len(utility.ever_available),

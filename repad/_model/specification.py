@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import Any, ClassVar
 
 from repad._checks import check_integer, check_mapping, suggest
-from repad._laws.stated import Rule, Transitions, by_variable, check_laws
+from repad._laws.stated import Transitions, check_laws, rules_of
 from repad._pickles import Versioned
 from repad._sample.states import MAX_STATES, TYPE
 from repad._solver.checks import check_discount, check_horizon
@@ -64,7 +64,11 @@ class Specification(Versioned):
                     )
         for action, condition in (self.available or {}).items():
             check_term(condition, f"The availability of action {action!r}")
-        texts = [*self._rules(), *(self.available or {}).values()] if self.types else []
+        texts = (
+            [*rules_of(self.transitions).values(), *(self.available or {}).values()]
+            if self.types
+            else []
+        )
         if any(isinstance(text, str) and re.search(rf"\b{TYPE}\b", text) for text in texts):
             raise ValueError(
                 "Types differ only in utility: a Rule or a condition in available cannot use "
@@ -108,13 +112,9 @@ class Specification(Versioned):
 
     def _terms(self) -> Iterator[Any]:
         """Every term, condition and rule, and the function of each Nonlinear."""
-        yield from self._rules()
+        yield from rules_of(self.transitions).values()
         for part in (*chain(*self._parts().values()), self.available or {}):
             yield from [part.function] if isinstance(part, Nonlinear) else part.values()
-
-    def _rules(self) -> list[Any]:
-        laws = by_variable(self.transitions) or {}
-        return [law.expression for law in laws.values() if isinstance(law, Rule)]
 
 
 def _listed(given: Any) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from repad._data.independence import kish
 from repad._data.panel import Panel
 from repad._estimators.estimate import ESTIMATED, NOT_IDENTIFIED, Estimate
 from repad._estimators.fitting import AnyModel
@@ -51,6 +52,8 @@ class Setting(NamedTuple):
     lags: tuple[Hashable, ...] = ()
     path: list[dict[str, Any]] | None = None
     n_types: int | None = None
+    worth: float = 1.0
+    """The rows that a unit of weight is worth."""
 
     @classmethod
     def of(cls, model: AnyModel, panel: Panel, labelling: Labelling, options: Options) -> "Setting":
@@ -73,6 +76,7 @@ class Setting(NamedTuple):
             lags=tuple(roles.lags),
             path=labelling.path,
             n_types=model.types,
+            worth=kish(panel._coded.weight),
         )
 
 
@@ -255,17 +259,17 @@ def summarize(report: Report, alpha: float, verdict: str) -> Summary:
     return summary
 
 
-def criteria(estimate: Estimate) -> tuple[float, float]:
+def criteria(estimate: Estimate, setting: Setting) -> tuple[float, float]:
     """AIC and BIC, or NaN without a maximum."""
-    deviance = -2 * estimate.log_likelihood if estimate.converged else math.nan
-    n_rows = estimate.sample.counts.sum()
+    deviance = -2 * estimate.log_likelihood * setting.worth if estimate.converged else math.nan
+    n_rows = estimate.sample.size[0]
     return deviance + 2 * estimate.n_free, deviance + math.log(n_rows) * estimate.n_free
 
 
 def _of_types(estimate: Estimate) -> list[str]:
     if (mixture := estimate.mixture) is None or not estimate.converged:
         return []
-    order = "The model's terms say which type is which."
+    order = "The model, or another fold, says which type is which."
     if mixture.is_ordered:
         order = f"Types are ordered by their chance of {estimate.actions[0]!r}, the highest first."
     names = ", ".join(dict.fromkeys(str(one.name) for one in mixture.readings))
@@ -284,8 +288,8 @@ def _facts(estimate: Estimate, setting: Setting) -> dict[str, str]:
         "Discount": str(setting.discount) if estimate.discount is None else "estimated",
         "Horizon": str(space.horizon or "infinite"),
         "Log-likelihood": f"{estimate.log_likelihood:.3f}",
-        "AIC": f"{criteria(estimate)[0]:.3f}",
-        "BIC": f"{criteria(estimate)[1]:.3f}",
+        "AIC": f"{criteria(estimate, setting)[0]:.3f}",
+        "BIC": f"{criteria(estimate, setting)[1]:.3f}",
         "Rows": f"{estimate.sample.size[0]:,}",
         "Agents": f"{estimate.sample.size[1]:,}",
         "States": f"{space.n_states:,}",

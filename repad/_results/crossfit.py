@@ -107,7 +107,9 @@ class _Folds(NamedTuple):
         problem = pose(self.model, held, labels, k, task.options, task.precedent)
         own = problem.parameters
         options = matching.carry_options(task.options, task.first, own, task.overlap)
-        return estimate(problem, options), Labelling(labels, k, task.partition), options
+        start = matching.warm_start(task.leader, own, task.overlap) if task.leader else None
+        found = estimate(problem, options, start, keeps_types=start is not None)
+        return found, Labelling(labels, k, task.partition), options
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ class _Task:
     precedent: Precedent
     first: list[Parameter]
     options: Options
+    leader: Estimate | None = None
+    """The first fold's fit, after whose hidden types this one's are numbered."""
 
 
 def cross_fit(
@@ -150,12 +154,14 @@ def cross_fit(
         tasks.append(
             _Task(fold, partition._reordered(order), overlap[order], precedent, first, options)
         )
+    fits = [folds.fit(tasks.pop(0))] if (model.types or 1) > 1 else []
+    if fits and fits[0][0].converged:
+        tasks = [replace(task, leader=fits[0][0]) for task in tasks]
+    fits += run_tasks(_Folds.fit, folds, tasks, n_jobs, None)
     return CrossFit(
         [
-            result_of(found, model, Inputs(folds.part(fold, True), *inputs))
-            for fold, (found, *inputs) in enumerate(
-                run_tasks(_Folds.fit, folds, tasks, n_jobs, None)
-            )
+            result_of(found, model, Inputs(folds.part(fold, True), labelling, own))
+            for fold, (found, labelling, own) in enumerate(fits)
         ]
     )
 

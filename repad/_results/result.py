@@ -92,12 +92,12 @@ class Result(Predictions):
     @property
     def aic(self) -> float:
         """Akaike's criterion: -2 log-likelihood + 2 a parameter. Lower is better."""
-        return criteria(self._estimate)[0]
+        return criteria(self._estimate, self._setting)[0]
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion: -2 log-likelihood + log(rows) a parameter. Lower is better."""
-        return criteria(self._estimate)[1]
+        return criteria(self._estimate, self._setting)[1]
 
     @property
     def starts(self) -> pd.Series | None:

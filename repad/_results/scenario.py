@@ -9,9 +9,10 @@ import pandas as pd
 
 from repad._checks import shortlist, suggest
 from repad._estimators.estimate import Estimate
+from repad._laws.growth import newly_cut
 from repad._laws.increments import Increments
-from repad._laws.stated import by_variable, check_laws
-from repad._model.layout import Layout
+from repad._laws.stated import by_variable, check_laws, rules_of
+from repad._model.layout import Layout, choices_of
 from repad._model.program import fit_law, make_bellman, make_utility
 from repad._model.specification import Specification
 from repad._results.changed_laws import changed_layout, merged_laws
@@ -119,6 +120,16 @@ class Scenario:
             )
         space, law, problems = layout
         if is_first:
+            if law.network is not None:
+                new = {
+                    x: rule
+                    for x, rule in rules_of(self._law).items()
+                    if x in (self._model.grid or ())
+                }
+                choices = choices_of(self._model, law.network, None)
+                problems = problems + newly_cut(
+                    rules_of(self._baseline.transitions), new, space, choices
+                )
             self.problems += [text for text in problems if text not in estimate.contradictions]
         utility = utility_on(space)
         transitions = before.transitions if law is estimate.law else law.transitions(space)

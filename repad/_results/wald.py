@@ -46,7 +46,10 @@ def wald(
     sizes, axes = np.linalg.eigh(spread / scale / scale[:, None])
     along, is_real = gaps / scale @ axes, sizes > 1e-11
     if np.abs(along[~is_real]).max(initial=0) > 1e-4:
-        raise ValueError("The restrictions contradict one another. Remove one.")
+        raise ValueError(
+            "The restrictions contradict one another, or outnumber the draws or clusters behind "
+            "the covariance. Remove some."
+        )
     return chi_squared((along[is_real] ** 2 / sizes[is_real]).sum(), int(is_real.sum()))
 
 

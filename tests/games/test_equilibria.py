@@ -117,3 +117,12 @@ def test_a_counterfactual_keeps_to_the_estimated_equilibrium_until_it_vanishes()
         assert result.counterfactual(params={"f": -3.3}).shares.counterfactual["all", "a", 1] > 0.8
     with pytest.warns(repad.RepadWarning, match="vanishes"):
         assert result.counterfactual(params={"f": -4.0}).shares.counterfactual["all", "a", 1] < 0.05
+
+
+def test_a_new_rule_that_leaves_a_stated_grid_draws_a_warning(rows):
+    game = duopoly.game(grid={"size": [1, 2]})
+    model = repad.Model({"in": {"b": "size"}, "out": {}}, 0.9, grid=game.grid)
+    panel = repad.Panel(rows, "market", "t", "shop", "size")
+    for result in (game.fit(duopoly.panel(rows)), model.fit(panel)):
+        with pytest.warns(repad.RepadWarning, match="takes 'size' to 3"):
+            result.counterfactual(transitions={"size": repad.Rule("3")}, n_periods=2)

@@ -192,3 +192,33 @@ def test_seven_rivals_take_little_memory():
 def test_refusals(rows, act, message):
     with pytest.raises((ValueError, TypeError), match=message):
         act(rows)
+
+
+@pytest.mark.parametrize("method", ["ccp", "npl", "epl"])
+def test_an_action_that_is_never_taken_has_no_estimate(rows, method):
+    game = duopoly.game()
+    shop = game.utility["shop"] | {"franchise": {"royalty": 1}}
+    laws = duopoly.LAWS | {"last": repad.Rule("ifelse(shop == 'in', 'in', 'out')")}
+    wider = repad.Game(game.utility | {"shop": shop}, 0.9, laws, None, game.available)
+    with pytest.warns(repad.IdentificationWarning):
+        assert wider.fit(duopoly.panel(rows), method=method).unidentified == ["royalty"]
+
+
+def fierce_panel(seed):
+    small = {"f1": 1, "entry": "I(-(l1 == 0))", "demand": "I(a1 * z)", "rivalry": "I(-a1 * a2)"}
+    other = {"f2": 1, "entry": "I(l2 - 1)", "demand": "z", "rivalry": "I(-a1)"}
+    utility = {"a1": {0: {}, 1: small, 2: small | {"large": 1}}, "a2": {0: {}, 1: other}}
+    demand = repad.Exogenous([[0.7, 0.3, 0], [0.2, 0.5, 0.3], [0.1, 0.2, 0.7]])
+    laws = {"l1": repad.Rule("a1"), "l2": repad.Rule("a2"), "z": demand}
+    game = repad.Game(utility, 0.9, laws, {"z": range(3)})
+    truth = {"f1": 1.5, "f2": 2, "demand": 0.3, "rivalry": 3, "entry": 1, "large": -1.5}
+    data = game.solve(truth, n_starts=0).simulate(500, 8, seed)
+    return game, repad.Panel(data, "market", "period", ["a1", "a2"], list(laws))
+
+
+def test_a_second_maximum_is_reported_and_the_higher_one_kept():
+    """One sample in twenty of this design has two, and this is one."""
+    game, panel = fierce_panel(18)
+    with pytest.warns(repad.RepadWarning, match="another maximum"):
+        result = game.fit(panel)
+    assert result.log_likelihood > game.fit(panel, method="npl").log_likelihood

@@ -50,7 +50,7 @@ def test_a_bound_that_names_the_types_is_kept(small):
     model = small.model({"f": 1, "gap": "I(type == 1)"})
     bound = model.fit(small.panel(), bounds={"gap": (None, 0)})
     assert bound.params["gap"] == pytest.approx(free.params["f[0]"] - free.params["f[1]"], abs=1e-5)
-    assert "say which type is which" in " ".join(bound.summary().split())
+    assert "says which type is which" in " ".join(bound.summary().split())
 
 
 def test_whole_weights_are_copies(small):
@@ -153,3 +153,42 @@ def test_auto_with_two_types_recovers_the_slope_and_passes_its_checks():
 def test_refusals(small, options, fit, message):
     with pytest.raises(ValueError, match=message):
         small.model(**options).fit(small.panel(), **fit)
+
+
+def slopes(seed, n_agents=600, weights=None):
+    """Two types whose slopes are opposite, and whose rates of choosing are alike."""
+    rng, agent = np.random.default_rng(seed), np.arange(n_agents).repeat(10)
+    x, slope = rng.integers(-2, 3, len(agent)), np.where(agent < 0.3 * n_agents, 1.5, -1.5)
+    odds = slope * x if weights is None else 0.5 * x
+    data = {
+        "id": agent,
+        "t": np.arange(len(agent)) % 10,
+        "x": x,
+        "d": rng.logistic(size=len(x)) < odds,
+    }
+    data["w"] = np.ones(len(x)) if weights is None else weights(rng, n_agents)[agent]
+    return repad.Panel(data, "id", "t", "d", "x", weights=weights and "w")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_folds_pool_the_same_type(seed):
+    model = repad.Model({0: {}, 1: {"b": "x:type"}}, 0, types=2, shares_by=[])
+    pooled = model.cross_fit(slopes(seed), repad.RePaD(1), n_starts=2).params
+    assert_allclose(pooled[["b[0]", "b[1]"]].abs(), 1.5, atol=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_weights_make_no_types_and_a_surplus_leaves_the_fit_with_fewer(seed):
+    panel = slopes(seed, weights=lambda rng, n: rng.integers(1, 30, n))
+    one, two = (repad.Model({0: {}, 1: {"b": "x", "k": "type"}}, 0, types=k) for k in (1, 2))
+    with pytest.warns(repad.IdentificationWarning, match="only 1 type apart"):
+        result = two.fit(panel, n_starts=2)
+    fewer = one.fit(panel)
+    assert result.params["b"] == pytest.approx(fewer.params["b"], abs=1e-6)
+    assert result.aic - fewer.aic > 0 and fewer.aic < 6000 * 2 * np.log(2)
+
+
+def test_a_fit_resumes_from_its_own_estimates(small):
+    first = small.model().fit(small.panel(), n_starts=1)
+    again = small.model().fit(small.panel(), n_starts=1, start=first.params)
+    assert_allclose(again.params, first.params, atol=1e-5)

@@ -15,6 +15,7 @@ from repad._sample.states import Floats
 from repad._solver.games.equilibria import newton, settle
 from repad._solver.games.tangent import Tangent
 
+_CLOSE = 3.0
 _NO_EQUILIBRIUM = 'the game has no equilibrium near the data at these estimates. Try method="epl"'
 
 
@@ -25,7 +26,7 @@ def estimate_game(
     params, lower, upper = options.limits(payoffs.parameters, np.zeros(len(payoffs.names)))
     params = params if start is None else np.where(np.isfinite(start), start, params)
     search = GameSearch(problem, (lower, upper), options.max_iterations)
-    last = search.run(options.method, params)
+    last, *others = search.run(options.method, params)
     found, board, values = last.found, payoffs.board(last.params), last.values
     verdict, covariance = Verdict.of(last.params, lower, upper), None
     if found.failure is None:
@@ -54,9 +55,18 @@ def estimate_game(
         unseen_actions=[],
         value=value,
         log_probabilities=logs,
-        contradictions=() if is_draw else problem.contradictions(),
+        contradictions=() if is_draw else problem.contradictions() + _rivals_of(last, others),
         players=problem.arena.players,
     )
+
+
+def _rivals_of(best: Round, others: list[Round]) -> list[str]:
+    gap = best.found.point.value - max((x.found.point.value for x in others), default=-np.inf)
+    message = (
+        f"The likelihood has another maximum, only {gap:.2f} lower, so the errors understate what "
+        "the data leave open. Use a bootstrap, or lr_test against fixed values."
+    )
+    return [message] * bool(gap < _CLOSE)
 
 
 def _covariance(

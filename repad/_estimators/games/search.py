@@ -13,12 +13,14 @@ from repad._errors import ConvergenceError
 from repad._estimators.games.problem import GameProblem
 from repad._likelihood.newton import Maximum, maximize
 from repad._likelihood.objectives import Logit
-from repad._likelihood.smoothing import FirstStage
+from repad._likelihood.smoothing import FirstStage, without_ruled_out
 from repad._sample.states import Floats
 from repad._solver.games.board import Outlook
 from repad._solver.games.tangent import Tangent
 
-_SETTLED = 1e-8
+_SETTLED, _SAME = 1e-8, 2e-3
+"""In probability."""
+_WARMING_ROUNDS = 10
 
 
 class Round(NamedTuple):
@@ -53,12 +55,29 @@ class GameSearch:
             for i in range(len(counts))
         ]
 
-    def run(self, method: str, start: Floats) -> Round:
+    def run(self, method: str, start: Floats) -> list[Round]:
+        """The distinct maxima that were found, the highest first, or one failure."""
         beliefs = np.concatenate([stage.probabilities for stage in self.first_stages])
-        first = self.best_response(beliefs, np.clip(start, *self._bounds))
+        design = self._payoffs.design
+        beliefs = without_ruled_out(beliefs, self._counts, self._payoffs.available, design)
+        start = np.clip(start, *self._bounds)
+        first = near = self.best_response(beliefs, start)
         if method == "ccp" or first.found.failure:
-            return first
-        return self._npl(first) if method == "npl" else self._epl(first)
+            return [first]
+        if method == "npl":
+            return [self._npl(first)]
+        # A game's likelihood can have several maxima, above all where competition is strong.
+        for _ in range(_WARMING_ROUNDS):
+            if np.abs(near.chances - near.outlook.chances).max() > _SAME:
+                near = self.best_response((near.chances + near.outlook.chances) / 2, near.params)
+        starts = [(one.params, one.values) for one in (first, near)]
+        if (start != np.clip(0, *self._bounds)).any():
+            starts.append((start, near.values + near.design @ (start - near.params)))
+        ends: list[Round] = []
+        for params, values in starts:
+            ends += filter(None, [self._epl(first, params, values, ends)])
+        found = [one for one in ends if not one.found.failure]
+        return sorted(found, key=lambda one: -one.found.point.value) or ends[:1]
 
     def best_response(self, beliefs: Floats, params: Floats) -> Round:
         outlook = Outlook(self._payoffs.board(params), beliefs)
@@ -87,8 +106,9 @@ class GameSearch:
         )
         return last.failed(why, rounds)
 
-    def _epl(self, last: Round) -> Round:
-        params, values, previous, weight = last.params, last.values, np.inf, 1.0
+    def _epl(self, last: Round, params: Floats, values: Floats, ends: list[Round]) -> Round | None:
+        """None as soon as it comes near one of the `ends`."""
+        previous, weight, known = np.inf, 1.0, [x.chances for x in ends if not x.found.failure]
         for rounds in range(1, self._max_iterations + 1):
             try:
                 tolerance = np.clip(previous / 30, _SETTLED / 3, 1e-3)
@@ -97,6 +117,8 @@ class GameSearch:
             except ConvergenceError:
                 return last.failed("the equilibrium condition became singular", rounds)
             change = np.abs(last.chances - outlook.chances).max()
+            if any(np.abs(last.chances - one).max() < _SAME for one in known):
+                return None
             if last.found.failure or (change < 10 * _SETTLED and tolerance < 1e-6):
                 return last._replace(found=last.found._replace(iterations=rounds))
             # Far from the maximum a whole step can overshoot, and swing back and forth.

@@ -1,12 +1,13 @@
 """The estimates of a model with hidden types."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
 from repad._errors import ConvergenceError
 from repad._estimators.estimate import ESTIMATED, Estimate
-from repad._estimators.options import BY_NAME, Options
+from repad._estimators.options import Options
 from repad._estimators.problem import Problem
 from repad._estimators.search import Search
 from repad._estimators.single import doubts, limits, problem_fields
@@ -25,11 +26,15 @@ _ROUGH = 4.0
 
 
 def estimate_types(
-    problem: Problem, options: Options, start: Floats | None, is_draw: bool
+    problem: Problem, options: Options, start: Floats | None, is_draw: bool, keeps_types: bool
 ) -> Estimate:
-    """A draw climbs from `start` alone, and keeps each type in the part that it has there."""
-    if any(str(name).startswith(SHARE) for one in BY_NAME for name in getattr(options, one) or ()):
+    """A draw climbs from `start` alone. It always `keeps_types` as they are numbered there."""
+    if any(
+        str(name).startswith(SHARE) for name in (*(options.fixed or ()), *(options.bounds or ()))
+    ):
         raise ValueError("The shares of types are always estimated. Take them out of the options.")
+    given = (options.start or {}).items()
+    options = replace(options, start={x: v for x, v in given if not str(x).startswith(SHARE)})
     k, (histories, readings, entered) = problem.n_types, _histories(problem)
     params, lower, upper = limits(problem, options, start)
     is_discount = (np.arange(len(params)) == len(params) - 1) & problem.estimates_discount
@@ -49,24 +54,21 @@ def estimate_types(
     shares, ends = table_of(twins, (k,), shares / shares.sum()), []
     if is_near or pooled is None:
         peak, posterior = types.from_params(near, shares)
-        peak = simplest = types.ordered(peak, _matching(posterior, peak)) or peak
-        is_ordered = True
+        order, gain = _matching(posterior, peak), 0.0
     else:
         rng = np.random.default_rng(options.random_state)
         ends = types.from_starts(pooled, active, options.n_starts, rng)
         if options.start or start is not None or not any(ends):
             with contextlib.suppress(*(ValueError, ConvergenceError) * any(ends)):
                 ends.append(types.from_params(near, shares)[0])
-        peak = max(filter(None, ends), key=lambda one: one.value - 1e-4 * bool(one.found.failure))
-        ordered = types.ordered(peak, types.rule(peak))
-        peak, is_ordered = ordered or peak, ordered is not None
-        simplest = types.simplest(peak)
-
-    bounds, gain = (low, high), peak.value - simplest.value
-    found = Inference(problem, options, search, bounds, histories, peak)
-    if simplest is not peak and (found.failure or gain < 1e-4):
-        peak, found = simplest, Inference(problem, options, search, bounds, histories, simplest)
-    surplus = found.rule_out(twins, int(simplest.mixture.active.sum()), gain)
+        best = max(filter(None, ends), key=lambda one: one.value - 1e-4 * bool(one.found.failure))
+        peak = types.simplest(best)
+        order, gain = types.rule(peak), best.value - peak.value
+        if keeps_types:
+            order = _matching(types.posterior_at(near, shares), peak)
+    peak = types.ordered(peak, order) or peak
+    found = Inference(problem, options, search, (low, high), histories, peak)
+    surplus = found.rule_out(twins, gain)
 
     policy, fields = peak.found.point.policy, found.fields()
     assert policy is not None and isinstance(problem.bellman, Stacked)
@@ -79,7 +81,7 @@ def estimate_types(
         histories.shared_out(problem.counts, peak.posterior).rows[histories.own],
         np.stack([table_of(entered, histories.own.shape[1:], own) for own in entrants]),
         [np.nan if one is None or one.found.failure else one.value for one in ends],
-        is_ordered,
+        bool((np.diff(types.rule(peak)) > 0).all()),
         surplus,
     )
     largest, has_estimates = mixture.shares.argmax(), ESTIMATED in fields["status"]

@@ -12,7 +12,7 @@ from repad._estimators.identification import NEVER, identify
 from repad._estimators.options import Options
 from repad._estimators.problem import Problem
 from repad._estimators.search import Search
-from repad._estimators.single import judge
+from repad._estimators.single import first_verdict, judge
 from repad._estimators.types.search import Peak
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._likelihood.mixture import Histories, diagonal, relative_to
@@ -38,7 +38,7 @@ class Inference:
         point, self.failure, k = peak.found.point, peak.found.failure, problem.n_types
         self._basis = np.eye(len(bounds[0])) if search.basis is None else search.basis
         self.prior = np.exp(point.detail.prior.log_probabilities)
-        verdict = Verdict.of(peak.choices.params, *bounds, np.sign(np.nan_to_num(search.limits)))
+        verdict = first_verdict(problem, search, peak.choices.params, bounds)
         self._covariance = np.full((len(point.params),) * 2, np.nan)
         self._reported = self._to_reported()
         self._ridge = np.zeros(len(self._reported), dtype=bool)
@@ -49,11 +49,15 @@ class Inference:
         verdict.status[self._ridge] = NOT_IDENTIFIED
         self._verdict = verdict
 
-    def rule_out(self, twins: Indices, n_told: int, gain: float) -> str:
-        """Mark what means nothing if the panel tells only `n_told` types apart, and say why."""
+    def rule_out(self, twins: Indices, gain: float) -> str:
+        """Mark what means nothing, and say why. Any types left out would `gain` so much."""
         status, k = self._verdict.status, len(twins)
+        n_told = int(self._peak.mixture.active.sum())
         is_twin = np.bincount(twins)[twins] > 1
         if n_told < len(np.unique(twins)):
+            self._verdict.rank += (len(np.unique(twins)) - n_told) * (
+                self._histories.first.shape[1] + 1
+            )
             status[np.append(self._by_type(), [True] * k) & (status != FIXED)] = NOT_IDENTIFIED
             return (
                 f"The panel tells only {n_told} type{'s' * (n_told > 1)} apart: more raise the "
@@ -98,6 +102,7 @@ class Inference:
     def _find_errors(self, options: Options, verdict: Verdict, basis: Floats | None) -> None:
         problem, (mixture, (point, slope, *_)) = self._problem, self._peak
         curvature, parts, slopes = mixture.curvature(point, slope), point.detail, slope.detail
+        curvature = slope.information if verdict.uncertain.any() else curvature
         sizes, n = mixture.sizes(point.params), len(verdict.free)
         counts, free = _without_dust(mixture.counts), np.ones(mixture.n_prior, dtype=bool)
         choices = judge(verdict, problem, counts, parts[0], slopes[0], sizes[:n], basis)

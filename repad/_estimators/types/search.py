@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repad._data.independence import kish
 from repad._errors import ConvergenceError
 from repad._likelihood.mixture import Histories, MixtureLikelihood
 from repad._likelihood.newton import Mask, Maximum, maximize
@@ -71,10 +72,13 @@ class TypeSearch:
 
     def from_params(self, params: Floats, shares: Floats) -> tuple[Peak, Floats]:
         """The maximum next to a known one, and the posterior at that."""
+        posterior = self.posterior_at(params, shares)
+        return self._climb(self._full, params, posterior, shares > 0), posterior
+
+    def posterior_at(self, params: Floats, shares: Floats) -> Floats:
         mixture = MixtureLikelihood(self._full, self._histories, shares > 0)
         prior = mixture.prior_for(np.tile(shares, (len(self._histories.weight), 1)))
-        posterior = mixture.evaluate(np.append(params, prior)).detail.posterior
-        return self._climb(self._full, params, posterior, shares > 0), posterior
+        return mixture.evaluate(np.append(params, prior)).detail.posterior
 
     def rule(self, peak: Peak) -> Indices:
         """The types by their chance of the first action in the panel's states, highest first."""
@@ -111,6 +115,7 @@ class TypeSearch:
             assert best is not None
             n_own = self._rank(slope, active) - self._rank(slope, best.mixture.active)
             critical = chdtri(n_own + self._histories.first.shape[1], _SURPLUS_LEVEL) / 2
+            critical /= kish(self._histories.weight)
             best = self._polish(best, origin) if peak.value - best.value < 4 * critical else None
             if best is None or best.found.failure or peak.value - best.value > critical:
                 break

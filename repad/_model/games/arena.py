@@ -106,7 +106,7 @@ def no_choice(game: GameSpecification, wide: StateSpace, labels: Indices | None)
         return allowed
 
     conditions = {_NO_ACTION: is_allowed} if game.available else {}
-    return Choices([_NO_ACTION], [0], _NO_COLUMN, conditions, labels)
+    return Choices([_NO_ACTION], [0], None, conditions, labels)
 
 
 def check_game_size(wide: StateSpace, players: list[Any]) -> None:

@@ -111,7 +111,7 @@ class GameResult(Result, Unlisted):
         )
         n_starts = check_integer("n_starts", n_starts, 0)
         outcomes, equilibrium = scenario.first(estimate, n_starts, rng, self._names())
-        for problem in scenario.problems:
+        for problem in dict.fromkeys(scenario.problems):
             warnings.warn(problem, RepadWarning, stacklevel=2)
         draws = [scenario.draw(*one) for one in self._replicates(bootstrap, "counterfactual")]
         found = Counterfactual(estimate, scenario.times, outcomes, draws, alpha)

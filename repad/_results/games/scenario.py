@@ -7,8 +7,9 @@ import numpy as np
 
 from repad._checks import suggest
 from repad._estimators.estimate import Estimate
-from repad._laws.stated import Rule, by_variable, check_laws
-from repad._model.games.arena import Arena
+from repad._laws.growth import newly_cut
+from repad._laws.stated import Rule, by_variable, check_laws, rules_of
+from repad._model.games.arena import Arena, no_choice
 from repad._model.games.payoffs import Payoffs
 from repad._model.games.specification import GameSpecification
 from repad._model.layout import stated_values
@@ -109,6 +110,8 @@ class GameScenario:
         ]
         if not new:
             arena, problems = Arena.laid_out(self._game, old.network, wide, changes, labels, laws)
+            rules = rules_of(self._baseline.transitions), rules_of(laws)
+            problems += newly_cut(*rules, wide, no_choice(self._game, wide, labels))
             self.problems += [text for text in problems if text not in estimate.contradictions]
             new = [x for x, grid in arena.space.levels.items() if len(grid) != len(wide.levels[x])]
         if new:
