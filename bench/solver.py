@@ -55,6 +55,17 @@ def replacement_problem(n_states: int, moves: Floats, by_partition: bool = False
     return np.column_stack([-2.0 * level / n_levels, -10.0 + 0.5 * partition]), transitions
 
 
+def walk_problem(side: int) -> Problem:
+    """A slow walk on a square. One action drifts to the east, toward a reward, at a cost."""
+    levels, moves = np.arange(side), []
+    for chances in ([0.1, 0.8, 0.1], [0.08, 0.8, 0.12]):
+        ends = np.clip(levels[:, None] + np.arange(-1, 2), 0, side - 1).ravel()
+        moves.append(sparse.csr_array((np.tile(chances, side), (levels.repeat(3), ends))))
+    east, north = np.indices((side, side)).reshape(2, -1) / side
+    transitions = [sparse.csr_array(sparse.kron(one, moves[0], format="csr")) for one in moves]
+    return np.column_stack([east * north, east * north - 1]), transitions
+
+
 def newton_on_splu(utility: Floats, transitions: list[sparse.csr_array]) -> Floats:
     """The peer. It takes the same steps, and does not pivot, as the matrix needs none."""
     identity = sparse.identity(len(utility), format="csr")
@@ -71,7 +82,7 @@ def newton_on_splu(utility: Floats, transitions: list[sparse.csr_array]) -> Floa
     raise RuntimeError("The peer did not converge.")
 
 
-def time_row(work: str, problem: Problem, repeats: int) -> Row:
+def time_row(work: str, problem: Problem, repeats: int, target: float = 1 / 3) -> Row:
     solutions, values = [], []
     ours, theirs = best_times(
         [
@@ -82,7 +93,7 @@ def time_row(work: str, problem: Problem, repeats: int) -> Row:
     )
     np.testing.assert_array_less(solutions[0].residual, TOLERANCE)
     np.testing.assert_allclose(solutions[0].value, values[0], atol=TOLERANCE / (1 - DISCOUNT))
-    return Row.timed(work, ours, "Newton on splu", theirs, 1 / 3)
+    return Row.timed(work, ours, "Newton on splu", theirs, target)
 
 
 def peak_resident_bytes() -> int:
@@ -111,6 +122,10 @@ def rows() -> Iterator[Row]:
             for order in ("level", "partition"):
                 problem = replacement_problem(n_states, moves, order == "partition")
                 yield time_row(f"solve, {n_states:,} states by {order}, {name}", problem, repeats)
+    for side, repeats in ((100, 3), (300, 1)):
+        yield time_row(
+            f"solve, a slow walk on {side} x {side} states", walk_problem(side), repeats, 1
+        )
     if STATUS.exists():
         small, large = (extra_memory(replacement_problem(n, MOVES["moves to all"])) for n in SIZES)
         work = f"solve, extra memory at {SIZES[1]:,} states, moves to all"

@@ -47,7 +47,9 @@ static inline double logit(size_t n_actions, double *v, double *probabilities)
         }
     }
     probabilities[best] = 1;
-    double log_total = log1p(others), share = 1 / (1 + others);
+    /* As exact as log1p, and twice as fast. */
+    double total = 1 + others, share = 1 / total;
+    double log_total = log(total) + (others - (total - 1)) * share;
     for (size_t a = 0; a < n_actions; a++) {
         v[a] -= log_total;
         probabilities[a] *= share;

@@ -10,7 +10,7 @@
 
 #include "bicgstab.h"
 
-enum { CYCLE_LENGTH = 20, N_KEPT = 12 };
+enum { CYCLE_LENGTH = 20, N_KEPT = 12, SHORT_TRY = 10 };
 
 /* Rows of hundreds of entries round by more than short ones. A residual that has stopped falling
  * is put down to that, up to this many times the rounding of the solution. */
@@ -93,6 +93,11 @@ static repad_status cycle_until_solved(iteration *it, double *x, double toleranc
         double size = norm(n, it->residual);
         if (size <= target || (size <= STALLED * rounding && size > previous / 2)) {
             return REPAD_OK;
+        }
+        /* A short try gives up once it is far behind the pace that it needs. */
+        double due = pow(tolerance, 0.4 * cycle / max_cycles) * norm(n, it->b);
+        if (max_cycles < SHORT_TRY && cycle > 0 && size > due) {
+            break;
         }
         previous = size;
         if (!it->pairs && !(it->pairs = NEW(double, 2 * (CYCLE_LENGTH + N_KEPT) * n))) {

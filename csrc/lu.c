@@ -4,10 +4,21 @@
 #include <string.h>
 
 /* Add a multiple of row k of U to a dense row. Returns the number of entries added. */
-static inline size_t add_upper_row(const repad_lu *lu, int32_t k, double multiple, double *row)
+REPAD_INLINE size_t add_upper_row(const repad_lu *lu, int32_t k, double multiple, double *row)
 {
-    size_t tail = lu->tail[k], end = lu->start[k + 1];
-    for (size_t e = lu->upper[k]; e < tail; e++) {
+    size_t e = lu->upper[k], tail = lu->tail[k], end = lu->start[k + 1];
+    /* The layers of a dissection make runs of columns before the last one too. */
+    for (; e + 8 <= tail; e += 8) {
+        const int32_t *column = lu->column + e;
+        if (column[7] == column[0] + 7) {
+            add_multiple(8, multiple, lu->entry + e, row + column[0]);
+            continue;
+        }
+        for (size_t j = 0; j < 8; j++) {
+            row[column[j]] += multiple * lu->entry[e + j];
+        }
+    }
+    for (; e < tail; e++) {
         row[lu->column[e]] += multiple * lu->entry[e];
     }
     if (tail < end) {
@@ -25,7 +36,7 @@ static inline double take(double *row, int32_t column)
     return entry < NEGLIGIBLE ? 0 : entry;
 }
 
-repad_status repad_lu_factor(repad_lu *lu, const repad_matrix *matrix, repad_poll *poll)
+REPAD_INLINE repad_status factor(repad_lu *lu, const repad_matrix *matrix, repad_poll *poll)
 {
     const repad_graph *graph = &matrix->graph;
     double *row = lu->work;
@@ -55,6 +66,17 @@ repad_status repad_lu_factor(repad_lu *lu, const repad_matrix *matrix, repad_pol
         TRY(report_work(poll, work));
     }
     return REPAD_OK;
+}
+
+REPAD_AVX2 static repad_status factor_with_avx2(repad_lu *lu, const repad_matrix *matrix,
+                                                repad_poll *poll)
+{
+    return factor(lu, matrix, poll);
+}
+
+repad_status repad_lu_factor(repad_lu *lu, const repad_matrix *matrix, repad_poll *poll)
+{
+    return lu->avx2 ? factor_with_avx2(lu, matrix, poll) : factor(lu, matrix, poll);
 }
 
 static inline double dot_entries(const repad_lu *lu, size_t first, size_t end, const double *x)

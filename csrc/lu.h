@@ -23,6 +23,7 @@ typedef struct {
     double *inverse_pivot;
     double *leak; /* the row sums of U */
     double *work;
+    int avx2; /* if the rows are long enough to gain from it */
 } repad_lu;
 
 /* Choose an order and lay out the factors. They may cost a multiple of the graph's size, plus as

@@ -4,15 +4,36 @@
 #include "lu.h"
 #include "ordering.h"
 
-static int compare_columns(const void *a, const void *b)
+/* Room for n numbers each. */
+typedef struct {
+    int32_t *seen;  /* i + 1 once the column is in row i */
+    int32_t *spare; /* for sorting */
+    /* Where U has (k, j) and L has (j, k), row j holds all that row k has after column j. So later
+     * rows need read only this much of row k (Eisenstat and Liu's pruning). */
+    int32_t *needed;
+} scratch;
+
+static void sort_by_digits(int32_t *columns, int32_t *spare, size_t count, int32_t n)
 {
-    return *(const int32_t *)a - *(const int32_t *)b;
+    for (int shift = 0; shift < 32 && (n - 1) >> shift; shift += 8) {
+        size_t place[257] = {0};
+        for (size_t i = 0; i < count; i++) {
+            place[(columns[i] >> shift & 255) + 1]++;
+        }
+        for (size_t digit = 0; digit < 256; digit++) {
+            place[digit + 1] += place[digit];
+        }
+        for (size_t i = 0; i < count; i++) {
+            spare[place[columns[i] >> shift & 255]++] = columns[i];
+        }
+        memcpy(columns, spare, count * sizeof *columns);
+    }
 }
 
-static void sort_columns(int32_t *columns, size_t count)
+static void sort_columns(int32_t *columns, int32_t *spare, size_t count, int32_t n)
 {
-    if (count > 64) {
-        qsort(columns, count, sizeof *columns, compare_columns);
+    if (count > 48) {
+        sort_by_digits(columns, spare, count, n);
         return;
     }
     for (size_t i = 1; i < count; i++) {
@@ -25,11 +46,10 @@ static void sort_columns(int32_t *columns, size_t count)
     }
 }
 
-/* Lay out row i. seen[j] becomes i + 1 once column j is in it. Returns the multiply-adds that
- * eliminating the row will take. */
-static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int32_t *seen)
+/* Lay out row i. Returns the multiply-adds that eliminating it will take. */
+static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, scratch room)
 {
-    int32_t *column = lu->column;
+    int32_t *column = lu->column, *seen = room.seen;
     int32_t state = lu->order[i], run_first = 0, run_last = -1;
     size_t first = lu->start[i], end = first, work = 0;
     seen[i] = i + 1;
@@ -46,17 +66,24 @@ static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int
             continue;
         }
         /* Neighbouring rows tend to end in the same run of columns, which need be read once. */
-        size_t stop = lu->start[k + 1];
+        size_t stop = lu->upper[k] + (size_t)room.needed[k];
         if (lu->tail[k] < stop) {
-            if (run_first <= column[lu->tail[k]] && column[stop - 1] <= run_last) {
+            int32_t from = column[lu->tail[k]], to = column[stop - 1];
+            if (from <= i && i <= to) {
+                room.needed[k] -= to - i;
+            }
+            if (run_first <= from && to <= run_last) {
                 stop = lu->tail[k];
             } else {
-                run_first = column[lu->tail[k]];
-                run_last = column[stop - 1];
+                run_first = from;
+                run_last = to;
             }
         }
         for (size_t f = lu->upper[k]; f < stop; f++) {
             int32_t j = column[f];
+            if (j == i) {
+                room.needed[k] = (int32_t)(f + 1 - lu->upper[k]);
+            }
             if (seen[j] <= i) {
                 seen[j] = i + 1;
                 column[end++] = j;
@@ -64,7 +91,7 @@ static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int
         }
         work += lu->start[k + 1] - lu->upper[k];
     }
-    sort_columns(column + first, end - first);
+    sort_columns(column + first, room.spare, end - first, graph->n);
 
     size_t upper = first, tail = end;
     while (upper < end && column[upper] < i) {
@@ -76,12 +103,13 @@ static size_t lay_out_row(repad_lu *lu, const repad_graph *graph, int32_t i, int
     lu->upper[i] = upper;
     lu->tail[i] = tail;
     lu->start[i + 1] = end;
+    room.needed[i] = (int32_t)(end - upper);
     return work;
 }
 
 /* Lay out all rows in the given ordering. *fits is zero if the factors prove too costly. */
 static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_ordering ordering,
-                            double width, int32_t *seen, repad_poll *poll, int *fits)
+                            double width, scratch room, repad_poll *poll, int *fits)
 {
     size_t n = (size_t)graph->n, n_edges = graph->start[n], capacity = 0;
     double entry_limit = 8.0 * (double)n_edges + 2 * width * (double)n + 1e5;
@@ -90,7 +118,7 @@ static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_orderi
     TRY(repad_order(graph, ordering, lu->order, poll));
     for (int32_t i = 0; i < graph->n; i++) {
         lu->position[lu->order[i]] = i;
-        seen[i] = 0;
+        room.seen[i] = 0;
     }
     *fits = 1;
     for (int32_t i = 0; i < graph->n && *fits; i++) {
@@ -102,25 +130,35 @@ static repad_status lay_out(repad_lu *lu, const repad_graph *graph, repad_orderi
             }
             lu->column = column;
         }
-        size_t work = lay_out_row(lu, graph, i, seen);
+        size_t work = lay_out_row(lu, graph, i, room);
         work_left -= (double)work;
-        *fits = work_left >= 0 && (double)lu->start[i + 1] <= entry_limit;
+        /* The columns of a row of U tend to fill in among themselves. */
+        double reach = (double)(lu->start[i + 1] - lu->upper[i]);
+        *fits = work_left >= (ordering == ORDER_DISSECTED ? reach * reach * reach / 4 : 0) &&
+                (double)lu->start[i + 1] <= entry_limit;
         TRY(report_work(poll, work + 16 * (lu->start[i + 1] - lu->start[i])));
     }
     return REPAD_OK;
 }
 
 static repad_status choose_layout(repad_lu *lu, const repad_graph *graph, double width,
-                                  int32_t *seen, repad_poll *poll)
+                                  scratch room, repad_poll *poll)
 {
-    int fits;
-    TRY(lay_out(lu, graph, ORDER_COMPONENTS, width, seen, poll, &fits));
+    int fits = 0;
+    /* Dissection beats a band that is much wider than the rows are long. */
+    if (width > 4.0 * (double)graph->start[graph->n] / graph->n && width > 64) {
+        TRY(lay_out(lu, graph, ORDER_DISSECTED, width, room, poll, &fits));
+    }
     if (!fits) {
-        TRY(lay_out(lu, graph, ORDER_BAND, width, seen, poll, &fits));
+        TRY(lay_out(lu, graph, ORDER_COMPONENTS, width, room, poll, &fits));
+    }
+    if (!fits) {
+        TRY(lay_out(lu, graph, ORDER_BAND, width, room, poll, &fits));
     }
     if (!fits) {
         return REPAD_OK;
     }
+    lu->avx2 = lu->start[lu->n] > 32 * (size_t)lu->n && repad_use_avx2();
     lu->entry = NEW(double, lu->start[lu->n]);
     return lu->entry ? REPAD_OK : REPAD_NO_MEMORY;
 }
@@ -130,7 +168,7 @@ repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, double wid
 {
     repad_status status = REPAD_NO_MEMORY;
     int32_t n = lu->n = graph->n;
-    int32_t *seen = NEW(int32_t, n);
+    int32_t *seen = NEW(int32_t, 3 * (size_t)n);
     lu->order = NEW(int32_t, n);
     lu->position = NEW(int32_t, n);
     lu->start = NEW(size_t, n + 1);
@@ -141,7 +179,8 @@ repad_status repad_lu_analyse(repad_lu *lu, const repad_graph *graph, double wid
     lu->work = NEW(double, n);
     if (seen && lu->order && lu->position && lu->start && lu->upper && lu->tail &&
         lu->inverse_pivot && lu->leak && lu->work) {
-        status = choose_layout(lu, graph, width, seen, poll);
+        scratch room = {seen, seen + n, seen + 2 * (size_t)n};
+        status = choose_layout(lu, graph, width, room, poll);
     }
     free(seen);
     if (!lu->entry) {

@@ -49,6 +49,12 @@ repad_status repad_multiply_factored(repad_solver *solver, const double *x, doub
 {
     const double *policy = solver->policy, *rows = solver->rows;
     TRY(repad_expect(solver, 0, x, 1, solver->rows));
+    if (solver->n_actions == 2) { /* the commonest case, in a loop that vectorises */
+        for (size_t s = 0, n = solver->n_states; s < n; s++) {
+            y[s] = x[s] - policy[2 * s] * rows[2 * s] - policy[2 * s + 1] * rows[2 * s + 1];
+        }
+        return REPAD_OK;
+    }
     for (size_t s = 0, row = 0, n_actions = solver->n_actions; s < solver->n_states; s++) {
         double sum = x[s];
         for (size_t a = 0; a < n_actions; a++, row++) {

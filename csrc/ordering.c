@@ -1,5 +1,7 @@
 #include "ordering.h"
 
+#include "dissection.h"
+
 /* Labels of a state that belongs to no group. Groups count from zero. */
 enum { HUB = -1, UNGROUPED = -2 };
 
@@ -166,6 +168,17 @@ static repad_status arrange_bands(const repad_graph *graph, const int32_t *group
     return status;
 }
 
+static repad_status dissect_groups(const repad_graph *graph, const int32_t *group, int32_t count,
+                                   int32_t *order, repad_poll *poll)
+{
+    repad_graph links = {graph->n, NULL, NULL};
+    repad_status status = link_groups(graph, group, &links);
+    status = status == REPAD_OK ? repad_dissect(&links, count, order, poll) : status;
+    free(links.start);
+    free(links.target);
+    return status;
+}
+
 static int has_large_group(const int32_t *group, int32_t count, const int32_t *order)
 {
     for (int32_t k = SMALL_COMPONENT; k < count; k++) {
@@ -184,12 +197,13 @@ static repad_status arrange(const repad_graph *graph, repad_ordering ordering, i
     for (int32_t i = 0; i < graph->n; i++) {
         order[group[i] == HUB ? --first_hub : count++] = i;
     }
-    if (ordering == ORDER_COMPONENTS) {
+    if (ordering != ORDER_BAND) {
         TRY(group_components(graph, group, order));
         TRY(report_pass(poll, graph));
     }
     if (has_large_group(group, count, order)) {
-        TRY(arrange_bands(graph, group, count, order, poll));
+        TRY((ordering == ORDER_DISSECTED ? dissect_groups : arrange_bands)(graph, group, count,
+                                                                           order, poll));
     }
     return report_pass(poll, graph);
 }

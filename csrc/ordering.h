@@ -10,7 +10,10 @@ typedef enum {
      * bands. A variable that only grows between resets makes this triangular in small blocks. */
     ORDER_COMPONENTS,
     /* One narrow band, for large components whose links to each other would fill in. */
-    ORDER_BAND
+    ORDER_BAND,
+    /* The components again, each cut in two by a thin layer of states that comes after both halves,
+     * and so on within them. A walk on a plane then costs n^1.5, where a band costs n^2. */
+    ORDER_DISSECTED
 } repad_ordering;
 
 /* Write the n states to `order`, the first to be eliminated first. */

@@ -22,7 +22,8 @@ static int has_valid_shape(const repad_factor *f)
 static int is_same(const repad_factor *f, const repad_factor *g)
 {
     return f->indptr == g->indptr && f->indices == g->indices && f->data == g->data &&
-           f->n_rows == g->n_rows && f->n_columns == g->n_columns;
+           f->n_rows == g->n_rows && f->n_columns == g->n_columns &&
+           (f->n_inner > 1) == (g->n_inner > 1);
 }
 
 static repad_status copy_matrix(repad_factor *copy, const repad_factor *f)
@@ -66,9 +67,11 @@ repad_status repad_product_copy(repad_product *product, const repad_factor *fact
                                 size_t n_actions, repad_poll *poll)
 {
     product->factors = NEW(repad_factor, n_links * n_factors);
-    if (!product->factors) {
+    product->dense = NEW(repad_dense, n_links * n_factors);
+    if (!product->factors || !product->dense) {
         return REPAD_NO_MEMORY;
     }
+    product->avx2 = repad_use_avx2();
     product->n_links = n_links;
     product->n_factors = n_factors;
     for (size_t t = 0, i = 0; t < n_links; t++) {
@@ -85,8 +88,10 @@ repad_status repad_product_copy(repad_product *product, const repad_factor *fact
             length = count_columns(f);
             if (t > 0 && is_same(f, f - n_factors)) {
                 *copy = *(copy - n_factors);
+                product->dense[i] = product->dense[i - n_factors];
             } else {
                 TRY(copy_matrix(copy, f));
+                TRY(repad_make_dense(f, product->dense + i));
                 TRY(report_work(poll, 4 * (size_t)f->indptr[f->n_rows]));
             }
             copy->n_outer = f->n_outer;
@@ -110,9 +115,11 @@ void repad_product_free(repad_product *product)
             free((void *)f->indptr);
             free((void *)f->indices);
             free((void *)f->data);
+            free(product->dense[i].memory);
         }
     }
     free(product->factors);
+    free(product->dense);
     free(product->work);
 }
 
@@ -128,93 +135,6 @@ static repad_status reserve(repad_product *product, size_t n_columns)
     return product->work ? REPAD_OK : REPAD_NO_MEMORY;
 }
 
-/* The matrix times n_blocks x n_lanes vectors at once, whose sums stay in registers. A vector's
- * elements lie `inner` apart. A macro, so that both counts are constants. */
-#define MULTIPLY_TILE(n_blocks, n_lanes, first_row, end_row)                              \
-    for (size_t r = (first_row); r < (end_row); r++) {                                    \
-        double sums[n_blocks][n_lanes] = {{0}};                                           \
-        for (int32_t e = f->indptr[r]; e < f->indptr[r + 1]; e++) {                       \
-            const double *from = x + o * x_block + (size_t)f->indices[e] * inner + i;     \
-            for (size_t b = 0; b < (n_blocks); b++) {                                     \
-                for (size_t k = 0; k < (n_lanes); k++) {                                  \
-                    sums[b][k] += f->data[e] * from[b * x_block + k];                     \
-                }                                                                         \
-            }                                                                             \
-        }                                                                                 \
-        for (size_t b = 0; b < (n_blocks); b++) {                                         \
-            for (size_t k = 0; k < (n_lanes); k++) {                                      \
-                out[(o + b) * out_block + r * inner + i + k] = scale * sums[b][k];        \
-            }                                                                             \
-        }                                                                                 \
-    }
-
-/* Whether each row has exactly one entry, as for a variable that moves for certain. */
-static int is_gather(const repad_factor *f)
-{
-    int32_t differs = f->indptr[f->n_rows] ^ f->n_rows;
-    for (int32_t r = 0, n = differs ? 0 : f->n_rows; r < n; r++) {
-        differs |= f->indptr[r] ^ r;
-    }
-    return !differs;
-}
-
-static void multiply(const repad_factor *f, size_t inner, double scale, const double *__restrict x,
-                     double *__restrict out)
-{
-    size_t n_rows = (size_t)f->n_rows, n_outer = (size_t)f->n_outer, o = 0, i;
-    size_t x_block = (size_t)f->n_columns * inner, out_block = n_rows * inner;
-    if (inner == 1 && is_gather(f)) {
-        for (; o < n_outer; o++, x += x_block, out += out_block) {
-            for (size_t r = 0; r < n_rows; r++) {
-                out[r] = scale * f->data[r] * x[f->indices[r]];
-            }
-        }
-    }
-    /* Short runs of neighbours fill the registers only together with those of other blocks. */
-    for (; inner < 8 && o + 4 <= n_outer; o += 4) {
-        for (i = 0; i + 2 <= inner; i += 2) {
-            MULTIPLY_TILE(4, 2, 0, n_rows)
-        }
-        if (i < inner) {
-            MULTIPLY_TILE(4, 1, 0, n_rows)
-        }
-    }
-    for (; o < n_outer; o++) {
-        if (inner == 1) {
-            i = 0;
-            MULTIPLY_TILE(1, 1, 0, n_rows)
-            continue;
-        }
-        for (size_t row = 0; row < n_rows; row++) {
-            for (i = 0; i + 8 <= inner; i += 8) {
-                MULTIPLY_TILE(1, 8, row, row + 1)
-            }
-            for (; i + 2 <= inner; i += 2) {
-                MULTIPLY_TILE(1, 2, row, row + 1)
-            }
-            if (i < inner) {
-                MULTIPLY_TILE(1, 1, row, row + 1)
-            }
-        }
-    }
-}
-
-static void add_transposed(const repad_factor *f, double scale, const double *x, double *out)
-{
-    size_t inner = (size_t)f->n_inner;
-    for (int32_t o = 0; o < f->n_outer; o++, out += (size_t)f->n_columns * inner) {
-        for (int32_t r = 0; r < f->n_rows; r++, x += inner) {
-            for (int32_t e = f->indptr[r]; e < f->indptr[r + 1]; e++) {
-                if (inner == 1) {
-                    out[f->indices[e]] += scale * f->data[e] * *x;
-                } else {
-                    add_multiple(inner, scale * f->data[e], x, out + (size_t)f->indices[e] * inner);
-                }
-            }
-        }
-    }
-}
-
 static size_t count_work(const repad_factor *f)
 {
     return (size_t)f->n_outer * (size_t)f->n_inner * (size_t)f->indptr[f->n_rows] + count_rows(f);
@@ -227,7 +147,8 @@ repad_status repad_product_apply(repad_product *product, size_t link, double sca
     for (size_t j = product->n_factors; j-- > 0;) {
         const repad_factor *f = product->factors + link * product->n_factors + j;
         double *to = j ? product->work + j % 2 * product->capacity : out;
-        multiply(f, (size_t)f->n_inner * n_columns, j ? 1 : scale, x, to);
+        repad_factor_apply(f, product->dense + (f - product->factors), product->avx2, j ? 1 : scale,
+                           x, n_columns, to);
         TRY(report_work(poll, count_work(f) * n_columns));
         x = to;
     }
@@ -245,7 +166,8 @@ repad_status repad_product_add_transposed(repad_product *product, size_t link, d
             to = product->work + j % 2 * product->capacity;
             memset(to, 0, count_columns(f) * sizeof *to);
         }
-        add_transposed(f, j ? 1 : scale, x, to);
+        repad_factor_add_transposed(f, product->dense + (f - product->factors), product->avx2,
+                                    j ? 1 : scale, x, to);
         TRY(report_work(poll, count_work(f)));
         x = to;
     }

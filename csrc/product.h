@@ -2,11 +2,13 @@
 #ifndef REPAD_PRODUCT_H
 #define REPAD_PRODUCT_H
 
-#include "support.h"
+#include "factor.h"
 
 typedef struct {
     size_t n_links, n_factors; /* a link leads from one period to the next */
     repad_factor *factors;     /* copies, which share arrays where the originals did */
+    repad_dense *dense;        /* of each, shared in the same way */
+    int avx2;
     size_t longest;            /* of the vectors between two factors */
     double *work;
     size_t capacity; /* of each half of work */

@@ -244,13 +244,22 @@ repad_status repad_expect(repad_solver *solver, size_t t, const double *x, size_
     const int32_t *target = solver->matrix.graph.target;
     for (size_t row = 0; row < solver->n_states * solver->n_actions; row++) {
         size_t first = solver->row_start[row], end = solver->row_start[row + 1];
-        for (size_t k = 0; k < n_columns; k++) {
+        size_t k = 0;
+        for (; k + 4 <= n_columns; k += 4) {
+            double sums[4] = {0, 0, 0, 0};
+            for (size_t e = first; e < end; e++) {
+                add_multiple(4, solver->discounted[e], x + (size_t)target[e] * n_columns + k, sums);
+            }
+            memcpy(out + k, sums, sizeof sums);
+        }
+        for (; k < n_columns; k++) {
             double sum = 0;
             for (size_t e = first; e < end; e++) {
                 sum += solver->discounted[e] * x[(size_t)target[e] * n_columns + k];
             }
-            *out++ = sum;
+            out[k] = sum;
         }
+        out += n_columns;
         TRY(report_work(&solver->poll, (end - first + 1) * n_columns));
     }
     return REPAD_OK;

@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "cpu.h"
 #include "repad.h"
 
 /* A zeroed array, or NULL if memory is short. Never NULL merely because it is empty. */
@@ -42,8 +43,8 @@ static inline repad_status report_work(repad_poll *poll, size_t work)
 }
 
 /* MSVC knows `restrict` only when told to expect C11, but GCC, clang and MSVC all know this. */
-static inline void add_multiple(size_t n, double multiple, const double *__restrict x,
-                                double *__restrict y)
+REPAD_INLINE void add_multiple(size_t n, double multiple, const double *__restrict x,
+                               double *__restrict y)
 {
     for (size_t i = 0; i < n; i++) {
         y[i] += multiple * x[i];
@@ -53,17 +54,18 @@ static inline void add_multiple(size_t n, double multiple, const double *__restr
 static inline double dot(size_t n, const double *x, const double *y)
 {
     /* Independent sums, because a compiler may not reorder a single one. */
-    double sums[4] = {0, 0, 0, 0};
+    double sums[8] = {0};
     size_t i = 0;
-    for (; i + 4 <= n; i += 4) {
-        for (size_t k = 0; k < 4; k++) {
+    for (; i + 8 <= n; i += 8) {
+        for (size_t k = 0; k < 8; k++) {
             sums[k] += x[i + k] * y[i + k];
         }
     }
     for (; i < n; i++) {
         sums[0] += x[i] * y[i];
     }
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    return ((sums[0] + sums[1]) + (sums[2] + sums[3])) +
+           ((sums[4] + sums[5]) + (sums[6] + sums[7]));
 }
 
 static inline double norm(size_t n, const double *x)
@@ -71,14 +73,21 @@ static inline double norm(size_t n, const double *x)
     return sqrt(dot(n, x, x));
 }
 
+/* Zero times infinity is not a number. Sums vectorise, where a test of each would not. */
 static inline int all_finite(const double *x, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (!isfinite(x[i])) {
-            return 0;
-        }
+    double sums[8] = {0};
+    size_t i = 0;
+    for (; i + 8 <= count; i += 8) {
+        add_multiple(8, 0, x + i, sums);
     }
-    return 1;
+    for (size_t k = 1; k < 8; k++) {
+        sums[0] += sums[k];
+    }
+    for (; i < count; i++) {
+        sums[0] += 0 * x[i];
+    }
+    return sums[0] == 0;
 }
 
 #endif

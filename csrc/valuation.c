@@ -81,7 +81,8 @@ static repad_status continue_stationary(repad_solver *solver, const double *prob
             values[s * n_flows + k] = column[s];
         }
     }
-    return repad_expect(solver, 0, values, n_flows, continuation);
+    TRY(repad_expect(solver, 0, values, n_flows, continuation));
+    return all_finite(continuation, n * solver->n_actions * n_flows) ? REPAD_OK : REPAD_OVERFLOW;
 }
 
 static repad_status continue_finite(repad_solver *solver, const double *probabilities,
@@ -92,14 +93,17 @@ static repad_status continue_finite(repad_solver *solver, const double *probabil
         size_t first = states_before(solver, t), n = states_in(solver, t);
         double *ahead = continuation + first * solver->n_actions * n_flows;
         TRY(repad_expect(solver, t, values, n_flows, ahead));
-        memcpy(values, flow + first * n_flows, n * n_flows * sizeof *values);
         for (size_t s = 0, row = 0; s < n; s++) {
+            memcpy(values + s * n_flows, flow + (first + s) * n_flows, n_flows * sizeof *values);
             for (size_t a = 0; a < solver->n_actions; a++, row++) {
                 double p = probabilities[first * solver->n_actions + row];
-                for (size_t k = 0; k < n_flows; k++) {
-                    values[s * n_flows + k] += p * ahead[row * n_flows + k];
-                }
+                add_multiple(n_flows, p, ahead + row * n_flows, values + s * n_flows);
             }
+        }
+        /* Whatever is not finite ahead is not here, even where its chance is zero. */
+        if (!all_finite(values, t ? n * n_flows : 0) ||
+            !all_finite(ahead, t ? 0 : n * solver->n_actions * n_flows)) {
+            return REPAD_OVERFLOW;
         }
     }
     return REPAD_OK;
@@ -119,9 +123,7 @@ repad_status repad_continuation(repad_solver *solver, const double *probabilitie
     repad_status status = (solver->horizon ? continue_finite : continue_stationary)(
         solver, probabilities, flow, width, continuation, values);
     free(values);
-    TRY(status);
-    size_t count = count_states(solver) * solver->n_actions * width;
-    return all_finite(continuation, count) ? REPAD_OK : REPAD_OVERFLOW;
+    return status;
 }
 
 repad_status repad_expectation(repad_solver *solver, const double *value, double *expectation)
