@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repad._likelihood.newton import Mask
-from repad._likelihood.objectives import Counts, Point, Slope, centred, gram, typical
+from repad._likelihood.objectives import Counts, Point, Slope, spread_of, typical
 from repad._sample.states import Floats
 from repad._utility.utility import Utility
 
@@ -41,6 +41,7 @@ def never_taken(
 def always_taken(counts: Counts, utility: Utility) -> Floats:
     """The sign of a partition's own parameter, where its action is the only one taken."""
     own = np.array([one.has_partition for one in utility.parameters], dtype=bool)
+    counts = counts.pooled(len(utility.design))
     design = counts.take(utility.design)
     contested = np.tensordot(counts.totals - counts.rows, np.abs(design))
     return np.where(own & (contested == 0), np.sign(np.tensordot(counts.rows, design)), 0.0)
@@ -97,8 +98,9 @@ def _directions(
     slope: Slope, possible: Mask, sizes: Floats, free: Mask
 ) -> tuple[Floats, Floats, Floats]:
     """Orthonormal flat directions in units of `scale`, a basis of the others, and that scale."""
-    contrasts = centred(slope.scores, possible / possible.sum(axis=1, keepdims=True).clip(1))
-    spread = gram(contrasts, possible.astype(np.float64))
+    n_possible = possible.sum(axis=1)
+    evenly = possible / n_possible.clip(1)[:, None]
+    spread = spread_of([slope.scores[None]], np.arange(len(possible)), evenly, n_possible)
     scale = np.sqrt(spread.diagonal())
     varies = free & (scale > 1e-7 * sizes)
     scale = np.where(varies, scale, np.where(sizes > 0, sizes, 1.0))

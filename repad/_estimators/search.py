@@ -32,10 +32,11 @@ class Search:
         self._tolerance = tolerance
         self._problem, self._max_iterations = problem, max_iterations
         self._lower, self._upper, utility = lower, upper, problem.utility
-        self.limits, self._available = never_taken(problem.counts, utility, lower, upper)
+        pooled = problem.counts.pooled(len(utility.design))
+        self.limits, self._available = never_taken(pooled, utility, lower, upper)
         usable = np.isnan(self.limits) & ~utility.nonlinear
         self.basis, null = separating_basis(
-            problem.counts, utility, usable, np.isinf(lower) & np.isinf(upper)
+            pooled, utility, usable, np.isinf(lower) & np.isinf(upper)
         )
         self._utility = utility if self.basis is None else utility.in_basis(self.basis, null)
         self.full = problem.likelihood(self._utility)
@@ -107,10 +108,10 @@ class Search:
         counts, utility = self._problem.counts, self._utility
         if start.any() or not utility.is_linear or self._problem.law.matrices is not None:
             return start
+        counts = counts.pooled(len(utility.design))
         barred = np.where(counts.take(utility.available), 0.0, -np.inf)
-        static = maximize(
-            Logit(counts, counts.take(utility.design), barred), start, self.bounds, 12
-        )
+        logit = Logit(counts, counts.take(utility.design), barred)
+        static = maximize(logit, start, self.bounds, 12, 1.0)
         return start if static.failure else static.point.params
 
     def _readmitted(self, found: Maximum) -> Floats:

@@ -21,8 +21,8 @@ class Law(NamedTuple):
     """Not saved, since the network gives it."""
 
     @classmethod
-    def of(cls, network: Network, space: StateSpace) -> "Law":
-        made = network.transitions(space)
+    def of(cls, network: Network, space: StateSpace, discount: float) -> "Law":
+        made = network.transitions(space, discount)
         if isinstance(made, Factored):
             return cls(None, None, network, made)
         return cls(list(made), None, network)

@@ -134,11 +134,11 @@ class Network:
         space.check_size()
         return space
 
-    def transitions(self, space: StateSpace) -> Transitions:
+    def transitions(self, space: StateSpace, discount: float = 0.0) -> Transitions:
         arguments = self._in_turn(), space, self.n_actions, self.ongoing
         if space.listed is not None:
             return reachable.among_listed(*arguments)
-        if product.is_cheap_as_matrices(*arguments[:3]):
+        if product.is_cheap_as_matrices(*arguments[:3], discount):
             return product.multiplied_out(*arguments)
         return product.factored(*arguments)
 

@@ -21,19 +21,26 @@ from repad._laws.conditionals import (
     number,
 )
 from repad._laws.matrices import Entries, Matrices, check_entries
-from repad._sample.states import StateSpace
+from repad._sample.states import PARTITION, StateSpace
 from repad._solver.factored import Factored, Kronecker
 
-_SMALL = 20_000
+_SMALL, _DENSE, _PATIENT = 20_000, 6, 0.99
 _WORTH_FACTORS = 4
 """A matrix can be factored and solved exactly, which is worth this many times the entries."""
 
 
-def is_cheap_as_matrices(tables: Sequence[Conditional], space: StateSpace, n_actions: int) -> bool:
+def is_cheap_as_matrices(
+    tables: Sequence[Conditional], space: StateSpace, n_actions: int, discount: float
+) -> bool:
+    """Matrices are worth most where iterations are slow: with no horizon, and much patience."""
     if any(TIME in table.parents for table in tables):
         return False
     whole = n_actions * math.prod(table.width for table in tables)
     apart = n_actions + sum(max(table.width, table.matrix.nnz / space.n_states) for table in tables)
+    # The partition is the last axis, on which a table with few zeros is applied as a dense one.
+    is_dense = any((NEXT, PARTITION) in one.children and one.width >= _DENSE for one in tables)
+    if is_dense and (space.horizon is not None or discount <= _PATIENT):
+        return whole * space.n_states <= _SMALL
     return whole * space.n_states <= _SMALL or whole <= _WORTH_FACTORS * apart
 
 

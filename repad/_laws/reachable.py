@@ -16,7 +16,7 @@ from repad._laws.conditionals import ACTION, NEXT, NOW, TIME, Codes, Conditional
 from repad._laws.growth import Seeds
 from repad._laws.matrices import Entries, check_entries
 from repad._laws.rules import Choices, leads_on
-from repad._sample.states import Indices, StateSpace, positions
+from repad._sample.states import PARTITION, Indices, StateSpace, positions
 from repad._solver.factored import Factored, Kronecker
 
 MAX_KEYS = 2**62
@@ -36,6 +36,11 @@ def reachable(
     known = observed(space, seeds).listed
     assert known is not None
     most, layers = limit // space.n_partitions, known // space.n_cells
+
+    # Every label is a state wherever an x is, so the partition's next value matters only to others.
+    label = NEXT, PARTITION
+    if not any(label in table.parents for table in tables):
+        tables = [table for table in tables if list(table.children) != [label]]
 
     def arrivals(keys: NDArray[np.int64]) -> Indices:
         codes = _rows(replace(space, listed=keys), len(choices.actions))
@@ -119,6 +124,7 @@ def _advance(
             end = table.lookup(codes, len(origin)).destination
         codes |= table.decode(end)
     arrival = {(NEXT, name): len(grid) for name, grid in space.grids.items()}
+    codes.setdefault((NEXT, PARTITION), 0 * origin)
     ends, merged = np.unique(number(arrival, codes, len(origin)), return_inverse=True)
     return [*merges, (Entries(origin, merged, chance), n_rows, len(ends))], ends
 

@@ -23,6 +23,10 @@ class DiscountLikelihood(FullLikelihood):
         self._solver, self._discount, self._size = solver, max(utility.start[-1], LEAST), 0.0
         super().__init__(counts, utility, solver(self._discount))
 
+    @property
+    def is_dear(self) -> bool:
+        return False
+
     def solve(self, params: Floats) -> Policy:
         self._move_to(params)
         policy = super().solve(params)
@@ -51,21 +55,17 @@ class DiscountLikelihood(FullLikelihood):
         ahead = np.subtract(values, self._utility.values(params), out=values, where=allowed)
         return np.where(allowed, ahead / self._discount, 0.0)
 
-    def _slopes(self, params: Floats, policy: Policy) -> Floats:
+    def _slopes(self, params: Floats, policy: Policy) -> list[Floats]:
         self._move_to(params)
         jacobian, chances = self._utility.jacobian(params), policy.probabilities
         ahead = self._ahead(params, policy)
         flow = np.einsum("...a,...ak->...k", chances, jacobian)
         flow[..., -1] = np.einsum("...a,...a->...", chances, ahead)
-        values = self._bellman.continuation(chances, flow)
-        values += jacobian
-        values[..., -1] += ahead
-        return values
+        today = np.broadcast_to(jacobian, (*ahead.shape, len(params))).copy()
+        today[..., -1] = ahead
+        return [self._bellman.continuation(chances, flow), today]
 
     def _bend(self, point: Point, slope: Slope, weights: Floats) -> Floats:
-        assert point.policy is not None
-        future = slope.values - self._utility.jacobian(point.params)
-        future[..., -1] -= self._ahead(point.params, point.policy)
         cross = np.zeros(slope.information.shape)
-        cross[-1] = np.tensordot(weights, future, 3) / self._discount
+        cross[-1] = np.tensordot(weights, slope.values[0], 3) / self._discount
         return super()._bend(point, slope, weights) + cross + cross.T

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._errors import ConvergenceError
-from repad._likelihood.objectives import Objective, Point, Slope, typical
+from repad._likelihood.coasting import coast
+from repad._likelihood.objectives import FullLikelihood, Objective, Point, Slope, typical
 from repad._sample.states import Floats
 
 MAX_ITERATIONS = 200
@@ -41,6 +42,9 @@ def maximize(
     noise = 1e-10 * objective.sizes(point.params)
     iterations, evaluations, failure, decrement = 0, 1, None, np.inf
     stretch = 1.0
+    if isinstance(objective, FullLikelihood) and objective.is_dear and max_iterations >= 20:
+        point, tries = coast(objective, point, (lower, upper))
+        evaluations += tries
     while True:
         slope = objective.differentiate(point)
         at_lower, at_upper = point.params <= lower, point.params >= upper

@@ -6,6 +6,7 @@ likelihoods differ in how v depends on the parameters. Arrays cover only the M s
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,8 +16,8 @@ from repad._sample.states import Floats, Indices
 from repad._solver.bellman import Bellman, Policy
 from repad._utility.utility import Utility
 
-_MANY_STATES = 2000
-_CHUNK = 2048
+_MANY_STATES, _DEAR = 1000, 10_000
+_CHUNK = 512
 """The states whose derivatives are handled at once, so that copies of them stay in the cache."""
 
 
@@ -39,6 +40,12 @@ class Counts:
         other = copy.copy(self)
         other._hold(rows)
         return other
+
+    def pooled(self, n_times: int) -> "Counts":
+        """Summed over time, for a design that has only one."""
+        if n_times == self.shape[0]:
+            return self
+        return Counts(self.spread(self.rows).sum(axis=0, keepdims=True))
 
     def places(self, cells: Indices) -> Indices:
         """From flat positions in (T, S, A) to those in (M, A)."""
@@ -80,8 +87,8 @@ class Slope(NamedTuple):
     """(M, A, K)."""
     residuals: Floats
     """(M, A): rows less expected rows."""
-    values: Floats
-    """The derivatives of the choice values, as the likelihood's own Hessian needs them."""
+    values: Sequence[Floats]
+    """For the Hessian: the derivatives of the future's part of the choice values, and today's."""
     detail: Any = None
 
 
@@ -109,7 +116,7 @@ class Logit:
         return _logit_point(self.counts, params, self._design @ params + self._offset)
 
     def differentiate(self, point: Point) -> Slope:
-        return _slope(self.counts, point, self._design, self._design)
+        return _slope(self.counts, point, self._design)
 
     def curvature(self, point: Point, slope: Slope) -> Floats:
         return slope.information
@@ -146,10 +153,12 @@ class FullLikelihood:
     def differentiate(self, point: Point) -> Slope:
         assert point.policy is not None
         values = self._slopes(point.params, point.policy)
-        if point.policy.newton_steps and values.shape[1] >= _MANY_STATES:
-            slopes = np.einsum("sa,sak->sk", point.policy.probabilities[0], values[0])
+        if point.policy.newton_steps and values[0].shape[1] >= _MANY_STATES:
+            slopes = np.einsum(
+                "sa,sak->sk", point.policy.probabilities[0], values[0][0] + values[1][0]
+            )
             self._tangent = point.params, point.policy.value[0], slopes
-        return _slope(self.counts, point, self.counts.take(values), values)
+        return _slope(self.counts, point, _take_sum(values, self.counts.seen), values)
 
     def curvature(self, point: Point, slope: Slope) -> Floats:
         # The second derivative of V has the flow Cov_p(dv), and the adjoint carries it to the
@@ -157,16 +166,57 @@ class FullLikelihood:
         assert point.policy is not None
         probabilities = point.policy.probabilities
         residuals = self.counts.spread(slope.residuals)
-        weights = self._bellman.adjoint(probabilities, residuals)[..., None] * probabilities
-        reached = np.flatnonzero(weights @ np.ones(weights.shape[-1]))
-        curvature = slope.information.copy()
-        for first in range(0, len(reached), _CHUNK):
-            own = reached[first : first + _CHUNK]
-            weight, p, values = (_take(one, own) for one in (weights, probabilities, slope.values))
-            curvature -= gram(centred(values, p), weight)
-        return curvature - self._bend(point, slope, residuals + weights)
+        visits = self._bellman.adjoint(probabilities, residuals)
+        reached = np.flatnonzero(visits)
+        spread = spread_of(
+            slope.values, reached, _take(probabilities, reached), visits.take(reached)
+        )
+        weights = residuals + visits[..., None] * probabilities
+        return slope.information - spread - self._bend(point, slope, weights)
 
-    def _slopes(self, params: Floats, policy: Policy) -> Floats:
+    @property
+    def is_dear(self) -> bool:
+        """Whether the scores cost many times what the gradient does."""
+        n_params = len(self._utility.names)
+        is_large = n_params * math.prod(self.counts.shape) > _DEAR
+        return is_large and self._utility.is_linear and n_params >= 4 * len(self._families().T) + 4
+
+    def _families(self) -> Floats:
+        """(K, few): which parameters are the same one in different partitions."""
+        stems = [one.stem for one in self._utility.parameters]
+        return np.array([[stem == own for own in dict.fromkeys(stems)] for stem in stems], float)
+
+    def gradient(self, point: Point) -> Floats:
+        """By the adjoint: one solve, where the scores take one for each parameter."""
+        assert point.policy is not None
+        probabilities, counts = point.policy.probabilities, self.counts
+        residuals = counts.spread(counts.rows - counts.totals * np.exp(point.log_probabilities))
+        visits, design = self._bellman.adjoint(probabilities, residuals), self._utility.design
+        for a in range(residuals.shape[-1]):  # faster than broadcasting along so short an axis
+            residuals[..., a] += visits * probabilities[..., a]
+        weights = residuals if len(design) == len(residuals) else residuals.sum(axis=0)
+        return weights.ravel() @ design.reshape(weights.size, -1)
+
+    def rough_information(self, point: Point, free: NDArray[np.bool_]) -> Floats:
+        """Were the future to respond only to what moves a parameter alike in all partitions."""
+        directions = self._families() * free[:, None]
+        directions /= np.sqrt(directions.sum(axis=0).clip(1))
+        assert point.policy is not None
+        design, counts, chances = self._utility.design, self.counts, np.exp(point.log_probabilities)
+        expected = counts.totals * chances
+        pooled = counts.with_rows(expected).pooled(len(design))
+        myopic = spread_of([design], pooled.seen, pooled.rows / pooled.totals, pooled.totals[:, 0])
+        parts = _with_future(self._bellman, point.policy.probabilities, design @ directions)
+        exact = centred(_take_sum(parts, counts.seen), chances)
+        weights = np.zeros((*design.shape[:-1], directions.shape[1]))
+        places = counts.seen % math.prod(design.shape[:2])
+        np.add.at(weights.reshape(-1, *exact.shape[1:]), places, exact * expected[..., None])
+        rest = np.eye(len(myopic)) - directions @ directions.T
+        cross = rest @ np.tensordot(design, weights, ([0, 1, 2], [0, 1, 2])) @ directions.T
+        own = directions @ gram(exact, expected) @ directions.T
+        return rest @ myopic @ rest + cross + cross.T + own
+
+    def _slopes(self, params: Floats, policy: Policy) -> list[Floats]:
         return _with_future(self._bellman, policy.probabilities, self._utility.jacobian(params))
 
     def _bend(self, point: Point, slope: Slope, weights: Floats) -> Floats | float:
@@ -204,7 +254,7 @@ class PseudoLikelihood:
         if self._linear:
             return self._linear.differentiate(point)
         values = self._slopes(point.params)
-        return _slope(self.counts, point, values, values)
+        return _slope(self.counts, point, values)
 
     def curvature(self, point: Point, slope: Slope) -> Floats:
         if self._linear:
@@ -225,7 +275,9 @@ class PseudoLikelihood:
 
     def _slopes(self, params: Floats) -> Floats:
         jacobian = self._utility.jacobian(params)
-        return self.counts.take(_with_future(self._bellman, self._probabilities, jacobian))
+        return _take_sum(
+            _with_future(self._bellman, self._probabilities, jacobian), self.counts.seen
+        )
 
 
 def centred(values: Floats, probabilities: Floats) -> Floats:
@@ -239,26 +291,58 @@ def gram(scores: Floats, weights: Floats) -> Floats:
     return (flat.T * weights.ravel()) @ flat
 
 
+def spread_of(
+    parts: Sequence[Floats], places: Indices, probabilities: Floats, weights: Floats
+) -> Floats:
+    """The weighted sum over some states of the covariance among actions of the sum of `parts`."""
+    total = np.zeros((parts[0].shape[-1],) * 2)
+    for first in range(0, len(places), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        own, p, weight = _take_sum(parts, places[chunk]), probabilities[chunk], weights[chunk]
+        if p.shape[1] == 2:  # which takes half the rows
+            total += gram((own[:, 1] - own[:, 0])[:, None], weight * p[:, 0] * p[:, 1])
+        else:
+            total += gram(centred(own, p), weight[:, None] * p)
+    return total
+
+
+def _take_sum(parts: Sequence[Floats], places: Indices) -> Floats:
+    total = _take(parts[0], places)
+    for part in parts[1:]:
+        total += _take(part, places)
+    return total
+
+
 def _take(values: Floats, places: Indices) -> Floats:
     """A design that is the same at all times has only one."""
     flat = values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
     return flat.take(places % len(flat), 0)
 
 
-def _with_future(bellman: Bellman, probabilities: Floats, jacobian: Floats) -> Floats:
-    """The derivatives of the choice values, from those of utility."""
-    flow = np.einsum("...a,...ak->...k", probabilities, jacobian)
-    values = bellman.continuation(probabilities, flow)
-    values += jacobian
-    return values
+def _with_future(bellman: Bellman, probabilities: Floats, jacobian: Floats) -> list[Floats]:
+    """The derivatives of the choice values, in two parts, from those of utility."""
+    if len(jacobian) < len(probabilities):  # one product of matrices for each state
+        flow = np.empty((*probabilities.shape[:2], jacobian.shape[-1]))
+        np.matmul(probabilities.swapaxes(0, 1), jacobian[0], out=flow.swapaxes(0, 1))
+    else:
+        flow = np.einsum("...a,...ak->...k", probabilities, jacobian)
+    return [bellman.continuation(probabilities, flow), jacobian]
 
 
-def _slope(counts: Counts, point: Point, seen_values: Floats, values: Floats) -> Slope:
+def _slope(
+    counts: Counts, point: Point, seen_values: Floats, values: Sequence[Floats] = ()
+) -> Slope:
     probabilities = np.exp(point.log_probabilities)
     expected = counts.totals * probabilities
     scores = centred(seen_values, probabilities)
     gradient = counts.rows.ravel() @ scores.reshape(expected.size, scores.shape[-1])
-    return Slope(gradient, gram(scores, expected), scores, counts.rows - expected, values)
+    if scores.shape[1] == 2:  # which takes half the rows
+        information = gram(
+            (scores[:, 1] - scores[:, 0])[:, None], expected[:, 0] * probabilities[:, 1]
+        )
+    else:
+        information = gram(scores, expected)
+    return Slope(gradient, information, scores, counts.rows - expected, values)
 
 
 def _logit_point(counts: Counts, params: Floats, values: Floats) -> Point:

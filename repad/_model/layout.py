@@ -89,7 +89,7 @@ def lay_out(
         replace(part, text=_with_reach(part.text, part.names[0], changes, wide, part.rise, capped))
         for part in network.parts
     )
-    return Layout(wide, Law.of(replace(network, parts=parts), wide), problems)
+    return Layout(wide, Law.of(replace(network, parts=parts), wide, model.discount), problems)
 
 
 def endless_warnings(names: list[Hashable], space: StateSpace, otherwise: str) -> list[str]:

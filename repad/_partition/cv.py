@@ -15,11 +15,12 @@ from repad._partition.base import PartitionEstimator
 from repad._partition.counts import has_few_phases
 from repad._partition.estimator import RePaD
 from repad._partition.folds import assign_folds, make_generator, shuffled_groups
-from repad._partition.growth.grower import Ground, Growth, Settings, grow
-from repad._partition.selection.candidates import KINDS, Tried, choose, results_table
+from repad._partition.growth.grower import Settings
+from repad._partition.selection.candidates import KINDS, choose, results_table
 from repad._partition.selection.likelihood_score import N_BATCHES
-from repad._partition.selection.validation import Candidate, ValidationPlan, score_fold
-from repad._partition.signals.derived import Derived, still_predicts
+from repad._partition.selection.search import Kinds, Search
+from repad._partition.selection.validation import ValidationPlan, score_fold
+from repad._partition.signals.derived import Derived
 from repad._partition.signals.features import Signals
 from repad._pickles import State, is_first_version, search_from_v1
 from repad._threads import count_threads
@@ -29,16 +30,6 @@ _DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "likelihood": {"predictive": (1.0, 0.0), "joint": (1.0, 5.0)},
     "paper": {"joint": (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 100.0), "predictive": (0.0, 1.0, 5.0)},
 }
-
-# Indices that gain this much over the predictive criterion are not overtaken by the joint one.
-_CLEAR_LEAD = 100.0
-# Indices and pairs are tried where a test at this level finds that plain splits leave something.
-_REMAINS_LEVEL = 0.01
-# So many leaves suggest more, with effects too faint for that test. Pooling x may find them.
-_MANY_LEAVES = 7
-# Long paths first grow to this size. They stop there if the last few splits gained nothing, and
-# that test finds nothing left.
-_SHORT_PATH, _IDLE_SPLITS = 8, 3
 
 TOO_SMALL = "the largest that was tried"
 
@@ -88,6 +79,7 @@ class RePaDCV(PartitionEstimator):
 
     best_params_: dict[str, Any]
     cv_results_: pd.DataFrame
+    _is_draw = False
 
     def __init__(
         self,
@@ -135,44 +127,34 @@ class RePaDCV(PartitionEstimator):
 
     def _search(self, panel: Panel, signals: Signals) -> list[str]:
         plan, n_folds = self._plan(panel)
-        grid, whole = self._settings(plan), _Whole(signals)
-        is_long = (
-            not isinstance(self.max_partitions, Iterable) and max(plan.sizes) > 2 * _SHORT_PATH
-        )
-        tried: Tried = []
-        if is_long and self.scoring != "paper":
-            short = [replace(one, max_partitions=_SHORT_PATH) for one in grid]
-            best = _best_unmerged(plan, tried := self._try(plan, n_folds, short[:2]))
-            if best.max_partitions > _SHORT_PATH - _IDLE_SPLITS or whole.leaves_something(best):
-                tried = []
-            grid = short if tried else grid
-        tried = tried or self._try(plan, n_folds, grid[:2])
-        derived, richer = self._richer(whole, plan, tried)
-        more = self._try(plan, n_folds, richer)
-        plain, smooth = (
-            max(
-                (np.sum(scores) for one, _, scores in tried + more if one.indices == kind),
-                default=-np.inf,
-            )
-            for kind in (False, True)
-        )
+        paper = self.scoring == "paper"
+        allowed = [check_option(x, getattr(self, x), (False, True)) and not paper for x in KINDS]
+        kinds = Kinds._make([*allowed, _grid(self, "lambda_rel", [0.0, 1.0])])
+
+        def run_folds(grid: list[Settings]) -> list[list[Any]]:
+            tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
+            title = "cross-validation" if self.progress else None
+            found = run_tasks(score_fold, plan, tasks, self.n_jobs, title)
+            return [found[j : j + n_folds] for j in range(0, len(found), n_folds)]
+
+        search = Search(plan, signals, self._settings(plan), kinds, run_folds)
+        may_stop = not (paper or isinstance(self.max_partitions, Iterable))
         is_default = self.criterion is self.lambda_rel is self.min_observations is None
-        if not (is_default and smooth > plain + _CLEAR_LEAD):
-            tried += self._try(plan, n_folds, grid[2:])
-        tried += more
-        chosen = choose(tried, self.scoring == "paper")
+        tried = search.candidates(may_stop, is_default, self._is_draw)
+        chosen = choose(tried, paper)
 
         settings, (size, merge, min_lift), _ = tried[chosen]
         leaves = settings.max_partitions if merge else size
         settings = replace(settings, max_partitions=leaves, min_lift=min_lift)
         merge_to = size if merge else None
+        derived = search.derived if settings.indices or settings.pairs else Derived()
         used = Derived(
             derived.learned if settings.indices else {}, derived.pairs if settings.pairs else {}
         )
         n_threads = count_threads(self.n_jobs)
-        growth = None if used.indices or used.pairs else whole.grow(settings, n_threads)
+        growth = None if used.indices or used.pairs else search.grow(settings, n_threads)
         notes = self._grow(panel, settings, merge_to, n_threads, signals, used, growth)
-        self.cv_results_ = results_table(tried, chosen, len(plan.held), self.scoring == "paper")
+        self.cv_results_ = results_table(tried, chosen, len(plan.held), paper)
         others_too = {
             "merge_to": merge_to,
             "smoothing": self.smoothing,
@@ -195,46 +177,10 @@ class RePaDCV(PartitionEstimator):
         """Refinement on indices overrules the size that folds would choose, so they are spared."""
         best = getattr(self, "best_params_", {})
         if self.refine_to is None or not best.get("indices"):
-            return self._clone()
+            copy = self._clone()
+            copy._is_draw = True
+            return copy
         return RePaD(**best | {"refine_to": self.refine_to})
-
-    def _try(self, plan: ValidationPlan, n_folds: int, grid: list[Settings]) -> Tried:
-        tasks = [(fold, settings) for settings in grid for fold in range(n_folds)]
-        title = "cross-validation" if self.progress else None
-        folds = run_tasks(score_fold, plan, tasks, self.n_jobs, title) if tasks else []
-        return [
-            # Dask returns plain tuples.
-            (settings, Candidate(*candidate), [fold[candidate] for fold in own])
-            for j, settings in enumerate(grid)
-            for own in [folds[j * n_folds : (j + 1) * n_folds]]
-            for candidate in own[0]
-        ]
-
-    def _richer(
-        self, whole: "_Whole", plan: ValidationPlan, tried: Tried
-    ) -> tuple[Derived, list[Settings]]:
-        """The settings with indices or pairs that are worth a try, after those `tried`."""
-        indices, pairs, pool_x = (check_option(x, getattr(self, x), (False, True)) for x in KINDS)
-        if self.scoring == "paper" or not (indices or pairs or pool_x) or max(plan.sizes) == 1:
-            return Derived(), []
-        best, derived = _best_unmerged(plan, tried), Derived()
-        coded, finite_horizon = whole.signals.whole, self.finite_horizon
-        settings = replace(best, max_partitions=max(plan.sizes))
-        if whole.leaves_something(best):
-            derived = Derived.of(whole.signals, finite_horizon, indices, pairs)
-        elif best.max_partitions < _MANY_LEAVES:
-            return derived, []
-        richer = [replace(settings, pairs=True)] if derived.pairs else []
-        weights = _grid(self, "lambda_rel", [0.0, 1.0])
-        if pool_x and 0 in weights and len(coded.x_table) + finite_horizon > 2:
-            richer.append(replace(settings, lambda_rel=0.0, pool_x=True))
-        if derived.indices:
-            # Where q moves no x, transitions would only add noise to the gains.
-            weight = max(weights) if derived.moves_x else min(weights)
-            richer.append(
-                replace(settings, lambda_rel=weight, indices=True, pairs=bool(derived.pairs))
-            )
-        return derived, richer
 
     def _plan(self, panel: Panel) -> tuple[ValidationPlan, int]:
         """Check the arguments and draw the folds."""
@@ -291,32 +237,6 @@ class RePaDCV(PartitionEstimator):
                 _grid(self, "min_observations", [fewest]),
             )
         ]
-
-
-class _Whole:
-    """Trees on the whole panel, each of which is grown and tested once."""
-
-    def __init__(self, signals: Signals) -> None:
-        self.signals, self._ground = signals, Ground()
-        self._grown: dict[Settings, Growth] = {}
-        self._p_values: dict[Settings, float] = {}
-
-    def grow(self, settings: Settings, n_threads: int = 1) -> Growth:
-        if settings not in self._grown:
-            self._grown[settings] = grow(self.signals.whole, settings, n_threads, self._ground)
-        return self._grown[settings]
-
-    def leaves_something(self, settings: Settings) -> bool:
-        if settings not in self._p_values:
-            leaves = self.grow(settings).rows.leaf.astype(np.intp)
-            self._p_values[settings] = still_predicts(self.signals, settings.finite_horizon, leaves)
-        return self._p_values[settings] < _REMAINS_LEVEL
-
-
-def _best_unmerged(plan: ValidationPlan, tried: Tried) -> Settings:
-    unmerged = [one for one in tried if one[1].merge == plan.merge[0]]
-    settings, candidate, _ = unmerged[choose(unmerged, plan.paper_smoothing is not None)]
-    return replace(settings, max_partitions=candidate.n_partitions)
 
 
 def _grid(estimator: RePaDCV, name: str, default: Iterable[Any] = (None,)) -> list[Any]:

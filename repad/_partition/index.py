@@ -1,5 +1,6 @@
 """An index: a short sum of terms in q, on which a tree can split as on any number."""
 
+import functools
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,7 +31,8 @@ class Addend(NamedTuple):
         missing = np.isnan(values)
         if self.kind == MISSING:
             return missing.astype(np.float64)
-        values = np.where(missing, quantiles[len(quantiles) // 2], values)
+        if missing.any():
+            values = np.where(missing, quantiles[len(quantiles) // 2], values)
         if self.kind == LOG:
             return np.log(np.maximum(values, quantiles[0]) + self.at)
         if self.kind == CLIPPED:
@@ -67,7 +69,9 @@ class Index:
             levels, codes = as_levels(variable, column, rows, list(effects))
             return np.array([effects.get(level, 0.0) for level in levels])[codes]
         values, quantiles = as_numbers(variable, column, rows), dict(self.quantiles)[variable]
-        return np.sum([one.coefficient * one.shape(values, quantiles) for one in own], axis=0)
+        return functools.reduce(
+            np.add, (one.coefficient * one.shape(values, quantiles) for one in own)
+        )
 
     def values(self, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]) -> Floats:
         total = np.zeros(len(rows))

@@ -192,6 +192,7 @@ def test_shares_welfare_and_population_after_a_change_to_a_pickled_result(held, 
     assert_same_tables(shop, found, *changed, n_periods)
 
 
+@pytest.mark.filterwarnings("ignore:The new Rule takes 'stock'")
 @pytest.mark.parametrize("finite", [False, True])
 def test_one_variable_gets_a_new_law_after_a_fit_with_one_for_the_whole_state(finite):
     shop = shop_of(finite, 0, "group frame", stock=v.of_price, partition=v.frequencies)

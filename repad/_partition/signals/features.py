@@ -83,9 +83,8 @@ class Features:
             for own, table in tables
             for j in range(0, len(table), _LANES)
         ]
-        self._lanes = np.zeros(
-            (len(blocks), max((x.shape[1] for _, x in blocks), default=0), _LANES)
-        )
+        n_bins = max((table.shape[1] for _, table in blocks), default=0)
+        self._lanes = np.zeros((len(blocks), n_bins, _LANES), dtype=np.float32)
         for lanes, (_, table) in zip(self._lanes, blocks, strict=True):
             lanes[: table.shape[1], : len(table)] = table.T
         self._is_used = np.array([j < len(x) for _, x in blocks for j in range(_LANES)], dtype=bool)
@@ -118,7 +117,11 @@ class Features:
         found = feature_sums(
             self._codes, self._lanes, cell.astype(np.int32), self.cluster, residual, variance
         )
-        return _standardised(*(one[..., self._is_used] for one in found))
+        by_cluster, by_cell, whole = (one[..., self._is_used].astype(float) for one in found)
+        totals = sums(cell, variance)
+        means = by_cell / (totals[:, None] + 1e-300)
+        in_cells = by_group(self.cluster, residual) @ by_group(cell, np.ones(len(cell))).T
+        return _standardised(by_cluster - in_cells @ means, whole - totals @ means**2, whole)
 
 
 def score(cluster: Codes, residuals: Residuals, matrix: NDArray[Any]) -> Scores:

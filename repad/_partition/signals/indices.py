@@ -17,7 +17,7 @@ from repad._partition.counts import Floats, sums
 from repad._partition.growth.many_levels import CLEAR_Z, likeness
 from repad._partition.index import N_QUANTILES, Addend, Index, rounded
 from repad._partition.signals.features import BEND, LEVEL, MISSING, Features, by_group
-from repad._partition.signals.regression import RIDGE, Regression
+from repad._partition.signals.regression import Regression
 from repad._partition.signals.targets import Target
 from repad._partition.splits import as_numbers
 
@@ -45,6 +45,7 @@ class Shapes:
 
     def __init__(self, coded: Coded) -> None:
         self._coded = coded
+        self._last: tuple[Hashable, Floats] = None, np.zeros(0)
         self.quantiles: dict[Hashable, tuple[float, ...]] = {}
 
     def numeric(self, variable: Hashable, with_bends: bool) -> list[Addend]:
@@ -78,7 +79,9 @@ class Shapes:
         return addend.shape(self._numbers(variable), self.quantiles[variable])
 
     def _numbers(self, variable: Hashable) -> Floats:
-        return as_numbers(variable, self._coded.q[variable], self._coded.source)
+        if variable != self._last[0]:
+            self._last = variable, as_numbers(variable, self._coded.q[variable], self._coded.source)
+        return self._last[1]
 
 
 def learn_index(
@@ -99,12 +102,12 @@ def learn_index(
         for addend in (one for one in offered if one not in columns):
             columns[addend] = _standardised(shapes.column(addend)[target.rows])
         pool = chosen + [one for one in offered if columns[one][1] > 0]
-        design = np.vstack([target.controls.T, *(columns[one][0] for one in pool)]).T
+        design = np.vstack([target.controls.T, *(columns[one][0] for one in pool)]).T.copy()
         kept, slopes = _stepwise(fit, design, features, pool, len(chosen), entry)
         if kept == list(range(n_controls + len(chosen))):
             break
         chosen = [pool[j - n_controls] for j in kept[n_controls:]]
-        fit.refit(design[:, kept], slopes)
+        fit.refit(design.take(kept, axis=1), slopes)
 
     pairs = zip(chosen, fit.slopes[n_controls:], strict=True)
     addends = [one._replace(coefficient=rounded(slope / columns[one][1])) for one, slope in pairs]
@@ -134,9 +137,10 @@ def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes)
 
 
 def _standardised(column: Floats) -> tuple[Floats, float]:
-    size = np.abs(column).max() or 1.0
-    column = column / size - (column / size).mean()
-    spread = column.std()
+    size = float(max(column.max(), -column.min())) or 1.0
+    column = column * (1 / size)
+    column -= column.mean()
+    spread = float(np.sqrt(column @ column / len(column)))
     return (column / spread, spread * size) if spread > 1e-12 else (column, 0.0)
 
 
@@ -149,13 +153,13 @@ def _stepwise(
     entry: float,
 ) -> tuple[list[int], Floats]:
     """The columns to keep and their slopes, by the quadratic model of the likelihood at `fit`."""
-    centred, _ = fit.within(design)
+    (means, gram, gradient), cell = fit.within(design), fit.target.cell
     n_columns, n_controls = design.shape[1], design.shape[1] - len(pool)
-    gram = (centred.T * fit.variance) @ centred + RIDGE * np.eye(n_columns)
-    aim = centred.T @ fit.residual + gram[:, : len(fit.slopes)] @ fit.slopes
+    aim = gradient + gram[:, : len(fit.slopes)] @ fit.slopes
     step = np.linalg.solve(gram, aim) - np.pad(fit.slopes, (0, n_columns - len(fit.slopes)))
-    left = fit.residual - fit.variance * (centred @ step)
-    by_cluster = by_group(features.cluster[fit.target.rows], left) @ centred
+    left = fit.residual - fit.variance * (design @ step - (means @ step)[cell])
+    adding = by_group(features.cluster[fit.target.rows], left)
+    by_cluster = adding @ design - adding @ by_group(cell, np.ones(len(cell))).T @ means
     plain = 1.0 if fit.target.is_choice else max(left @ left / len(left), 1e-3)
     scale = np.maximum((by_cluster**2).sum(axis=0) / gram.diagonal(), plain)
     variable = [None] * n_controls + [addend.variable for addend in pool]
@@ -184,7 +188,7 @@ def _stepwise(
             break
         kept.append(int(np.argmax(margins)))
     kept.sort()
-    return kept, np.linalg.solve(gram[np.ix_(kept, kept)], aim[kept])
+    return kept, np.linalg.solve(gram[np.ix_(kept, kept)], aim[kept]).astype(np.float64)
 
 
 def _level_effects(

@@ -6,6 +6,7 @@ from repad._partition.counts import Floats, sums
 from repad._partition.signals.features import Residuals, by_group
 from repad._partition.signals.targets import Target
 
+_BLOCK = 2048
 RIDGE = 1e-2
 """On columns of unit spread. It keeps a perfect predictor finite."""
 
@@ -28,9 +29,8 @@ class Regression:
         self.design, totals = design, sums(cell, self.variance) + 1e-9
         self._move(sums(cell, self.variance * (before - design @ slopes)) / totals, slopes)
         for _ in range(8 if self.target.is_choice else 1):
-            centred, means = self.within(design)
-            gradient = centred.T @ self.residual - RIDGE * self.slopes
-            curvature = (centred.T * self.variance) @ centred + RIDGE * np.eye(len(slopes))
+            means, curvature, gradient = self.within(design)
+            gradient -= RIDGE * self.slopes
             step = np.linalg.solve(curvature, gradient)
             shift = sums(cell, self.residual) / (sums(cell, self.variance) + 1e-9)
             shift = (shift.clip(-2, 2) if self.target.is_choice else shift) - means @ step
@@ -42,11 +42,16 @@ class Regression:
             if deviance - self.deviance < 0.5:
                 break
 
-    def within(self, design: Floats) -> tuple[Floats, Floats]:
-        """`design` less its weighted mean in each cell, and those means."""
-        means = by_group(self.target.cell, self.variance) @ design
-        means /= sums(self.target.cell, self.variance)[:, None] + 1e-9
-        return design - means[self.target.cell], means
+    def within(self, design: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean of `design` in each cell, and the curvature and the gradient without those."""
+        cell, totals = self.target.cell, sums(self.target.cell, self.variance)[:, None] + 1e-9
+        means = by_group(cell, self.variance) @ design / totals
+        curvature = RIDGE * np.eye(design.shape[1]) - (means * totals).T @ means
+        for first in range(0, len(design), _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            block = design[rows] * np.sqrt(self.variance[rows, None])
+            curvature += block.T @ block
+        return means, curvature, self.residual @ design - sums(cell, self.residual) @ means
 
     @property
     def dispersion(self) -> float:

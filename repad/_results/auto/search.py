@@ -1,5 +1,7 @@
 """Cross-validate a partition, then refine it until the estimates settle."""
 
+import functools
+
 import numpy as np
 
 from repad._data.panel import Panel
@@ -29,8 +31,10 @@ def fit_auto(
         stages.fit(estimator.partition_, None), bool(estimator.partition_.indices)
     )
     path, change = [stages.row(stage, np.nan)], 0.0
-    finding = stages.q_test(stage)
-    if stages.can_refine(stage) and (stage.partition.indices or finding.p_value < _IMPERFECT_LEVEL):
+    first_finding = functools.cache(lambda: stages.q_test(first))
+    if stages.can_refine(stage) and (
+        stage.partition.indices or first_finding().p_value < _IMPERFECT_LEVEL
+    ):
         refiner = estimator._refiner(signals)
         size = 2 ** round(np.log2(refiner.size))
         while change >= SETTLED or stage is first:
@@ -46,8 +50,9 @@ def fit_auto(
             stage = finer
     notes = [note for note in notes if TOO_SMALL not in note or len(path) == 1]
     stage, overfit = without_overfit(stages, estimator, stage, path)
+    finding = first_finding() if stage is first else stages.q_test(stage)
     if stage is not first:
-        finding, estimator.refine_to = stages.q_test(stage), stage.partition.n_partitions
+        estimator.refine_to = stage.partition.n_partitions
         estimator.best_params_["refine_to"] = estimator.refine_to
     if stage.partition is not estimator.partition_:
         estimator._adopt(panel, stage.partition)
