@@ -59,10 +59,11 @@ class Search:
             if best.max_partitions <= _SHORT_PATH - _IDLE_SPLITS and not self._leaves_some(best):
                 return tried + self._try([] if is_default and is_draw else short[2:])
             smooth = self._try([one for one in self._richer(best) if one.indices])
-            # A path that went on as its last two splits did would still fall short.
+            # Even a path that went on as its last two splits did would not catch a short one on
+            # indices. A long one on indices proves nothing, since it has the plain splits too.
             end, before = _top(tried), _top(tried, _SHORT_PATH - 2)
             reach = end + (end - before) * (max(self._plan.sizes) - _SHORT_PATH) / 2
-            if is_default and _top(smooth) > reach + _CLEAR_LEAD:
+            if is_default and _top(smooth, _SHORT_PATH) > reach + _CLEAR_LEAD:
                 return tried + smooth
         tried = self._try(grid[:2])
         more = self._try(self._richer(self._best(tried)))
