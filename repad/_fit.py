@@ -3,18 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from repad._data.panel import Panel, check_panel
-from repad._estimators.fitting import check_request
+from repad._data.panel import Panel
 from repad._estimators.likelihood import Likelihood
 from repad._estimators.options import N_STARTS, Options
-from repad._estimators.problem import Problem
 from repad._likelihood.newton import MAX_ITERATIONS
 from repad._model.specification import Specification
-from repad._results.auto.search import fit_auto
 from repad._results.crossfit import CrossFit
-from repad._results.fits import fit, fit_folds, is_auto
+from repad._results.fits import fit, fit_folds, likelihood
 from repad._results.result import Result
-from repad._sample.labels import label_panel
 
 
 class Model(Specification):
@@ -125,10 +121,4 @@ class Model(Specification):
 
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
         """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
-        if (self.types or 1) > 1:
-            raise ValueError("likelihood() is for models without hidden types. Use fit, or score.")
-        check_request(self, check_panel(panel), Options())
-        if is_auto(partition):
-            partition = fit_auto(self, panel, Options())[1].partition
-        labelling = label_panel(partition, panel, self.horizon is not None)
-        return Likelihood(Problem.of(self, panel, labelling.labels, labelling.n_partitions))
+        return likelihood(self, panel, partition)

@@ -66,15 +66,20 @@ class Clock:
         if not len(column):
             return np.zeros(0, dtype=np.int64), 0
         ticks, column = read_times(column)
+        if column.dtype.kind != "M" and not isinstance(column.dtype, pd.PeriodDtype):
+            return self._place_integers(ticks)
+        return self._split(self.count(column))[0], 0
+
+    def count(self, column: pd.Series) -> Ticks:
+        """The tick of each time, in a column of the kind that this clock was made from."""
+        ticks, column = read_times(column)
         if column.dtype.kind == "M":
             if self.origin is not None or self._unit.startswith("period"):
                 raise self._mismatch("dates")
-            ticks = count_dates(pd.DatetimeIndex(column), self._unit)
-        elif not isinstance(column.dtype, pd.PeriodDtype):
-            return self._place_integers(ticks)
-        elif self._unit != str(column.dtype):
+            return count_dates(pd.DatetimeIndex(column), self._unit)
+        if isinstance(column.dtype, pd.PeriodDtype) and self._unit != str(column.dtype):
             raise self._mismatch(f"times of the type {column.dtype}")
-        return self._split(ticks)[0], 0
+        return ticks if self.code is None else self._count_codes(ticks)
 
     def convert(self, other: "Clock", period: Ticks, phase: Ticks | int | None) -> Moments:
         """The period and the phase, as `place` gives them, of moments that `other` counted."""
@@ -166,6 +171,9 @@ class Clock:
                     'with a time_step such as "month", or with an integer for plain numbers.'
                 )
             return self._split(times)
+        return self._split(self._count_codes(times))
+
+    def _count_codes(self, times: Ticks) -> Ticks:
         ruler = self._ruler
         if not (valid := ruler.holds(times)).all():
             fix = ' For ISO weeks, fit with time_step="ISO week".' * (ruler.code.part == "ww")
@@ -173,7 +181,7 @@ class Clock:
                 f"The model was fitted on {ruler.code} times with the step {self.step}, but the "
                 f"time {times[~valid][0]} is not one. Write these times in the same way.{fix}"
             )
-        return self._split(ruler.count(times))
+        return ruler.count(times)
 
     def _mismatch(self, found: str) -> ValueError:
         fitted = "the time step" if self.origin is None else "integer times with the step"
@@ -193,8 +201,10 @@ def measure(
     """The ticks of the rows in `order`, the ticks in one step, and the clock.
 
     `ticks` are from `read_times`, in that order. `same_agent[i]` says whether its rows i and
-    i + 1 belong to one agent.
+    i + 1 belong to one agent. A Clock as `time_step` is taken as it is.
     """
+    if isinstance(time_step, Clock):
+        return time_step.count(times)[order], time_step._size, time_step
     if times.dtype.kind == "M":
         ticks, clock = _measure_dates(pd.DatetimeIndex(times)[order], same_agent, time_step)
     elif isinstance(times.dtype, pd.PeriodDtype):

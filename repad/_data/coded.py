@@ -69,6 +69,10 @@ class Coded:
     def __len__(self) -> int:
         return len(self.agent)
 
+    def starts(self) -> NDArray[np.intp]:
+        """The first row of each agent."""
+        return np.flatnonzero(np.append(True, self.agent[1:] != self.agent[:-1]))
+
     def decisions(self) -> dict[Hashable, tuple[NDArray[np.int32], list[Any]]]:
         """Each player's choice in each row, and its actions. Outside games the player is None."""
         if not self.players:
@@ -116,7 +120,7 @@ class Coded:
 
     def resample(self, copies: NDArray[np.integer]) -> tuple["Coded", NDArray[np.intp]]:
         """Repeat each agent `copies[its group]` times. Also returns the rows that were taken."""
-        starts = np.flatnonzero(np.diff(self.agent, prepend=-1))
+        starts = self.starts()
         times = copies[self.group[starts]]
         lengths = np.repeat(np.diff(starts, append=len(self)), times)
         shift = np.repeat(starts, times) - (np.cumsum(lengths) - lengths)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._data.bins import grid_points, nearest, read_exact
-from repad._data.clock import measure
+from repad._data.clock import Clock, measure
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.covariates import read_covariate
 from repad._data.extras import age_clock, earlier_rows, lagged_covariate, read_weights
@@ -33,7 +33,12 @@ Dropped = dict[str, int]
 
 
 def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tuple[Coded, Dropped]:
-    """Validate `table`, sort it by agent and time, and find its transitions."""
+    """Validate `table`, sort it by agent and time, and find its transitions.
+
+    A Clock as `time_step` marks some agents of a larger table. What only the whole can tell is then
+    left open: the scale of the weights, and whether it is empty or its x too fine.
+    """
+    is_part = isinstance(time_step, Clock)
     for name in roles.lags:
         if name in table:
             raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
@@ -65,7 +70,7 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     if time_step is None:
         spacing = Spacing(times, order, instants, same_agent, linked, period, clock)
         if doubt := spacing.problem():
-            warnings.warn(doubt, RepadWarning, stacklevel=3)
+            warnings.warn(doubt, RepadWarning, stacklevel=4)
 
     date, time_step = None, clock.step
     if roles.age not in (None, roles.time):
@@ -89,10 +94,17 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
             q[name] = lagged_covariate(q[name], order, rows_before)
         elif name in coded:
             coded[name] = np.append(coded[name][0], np.int32(-1))[rows_before], coded[name][1]
-    weight = None if roles.weights is None else read_weights(columns[roles.weights]).take(order)
+    weight = None
+    if roles.weights is not None:
+        weight = read_weights(columns[roles.weights], is_part).take(order)
     complete, dropped = _complete_rows(coded, roles, weight)
+    if not (complete.any() or is_part):
+        causes = " or ".join(dropped).replace("missing values", "a missing choice or x")
+        raise ValueError(f"The panel is empty: every row has {causes}.")
     exact, points = _bin(coded, roles, complete, weight)
-    x, x_table = _join_x({name: coded[name] for name in roles.x}, complete, points)
+    x, x_table = join_x({name: coded[name] for name in roles.x}, complete)
+    if not is_part:
+        check_fineness(x_table, int(np.count_nonzero(complete)), points)
     rivals = np.empty((len(order), len(roles.rivals)), dtype=np.int32)
     for j, name in enumerate(roles.rivals):
         rivals[:, j] = coded[name][0]
@@ -125,6 +137,14 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     return (found if complete.all() else found.subset(complete).compact()), dropped
 
 
+def read_clock(table: Table, roles: Roles, time_step: Any) -> Clock:
+    """That of the time column, for a table that `encode` took."""
+    agent = factorize(table.column(roles.agent))[0]
+    instants, times = read_times(table.column(roles.time))
+    order = np.lexsort((instants, agent))
+    return measure(times, instants[order], order, np.diff(agent[order]) == 0, time_step)[2]
+
+
 def _join_choices(
     columns: list[Column], is_game: bool
 ) -> tuple[NDArray[np.int32], tuple[Any, ...]]:
@@ -150,9 +170,6 @@ def _complete_rows(
         if not known.all() and (lost := int(np.count_nonzero(complete & ~known))):
             dropped[reason] = dropped.get(reason, 0) + lost
             complete &= known
-    if not complete.any():
-        causes = " or ".join(dropped).replace("missing values", "a missing choice or x")
-        raise ValueError(f"The panel is empty: every row has {causes}.")
     return complete, dropped
 
 
@@ -244,28 +261,30 @@ def _read_state(column: pd.Series, order: Any, drop_missing: bool) -> Column:
     return codes[order], levels
 
 
-def _join_x(
-    columns: dict[Hashable, Column], complete: NDArray[np.bool_], binned: Collection[Hashable]
+def join_x(
+    columns: dict[Hashable, Column], complete: NDArray[np.bool_]
 ) -> tuple[NDArray[np.int32], pd.DataFrame]:
     """The joint cell of each complete row, and the table of those cells."""
     if not columns:
         return np.zeros(len(complete), dtype=np.int32), pd.DataFrame(index=range(1))
     if len(columns) == 1 and complete.all():
-        cell, n_rows = next(iter(columns.values()))[0], len(complete)
+        cell = next(iter(columns.values()))[0]
         table = {name: levels.array for name, (_, levels) in columns.items()}
     else:
         kept = {name: codes[complete] for name, (codes, _) in columns.items()}
         cell = np.zeros(len(complete), dtype=np.int32)
         cell[complete] = joint = joint_codes(*kept.values())
-        examples, n_rows = representatives(joint), len(joint)
+        examples = representatives(joint)
         table = {name: columns[name][1].array.take(kept[name][examples]) for name in kept}
-    x_table = pd.DataFrame(table, copy=False)
+    return cell, pd.DataFrame(table, copy=False)
+
+
+def check_fineness(x_table: pd.DataFrame, n_rows: int, binned: Collection[Hashable]) -> None:
     if n_rows >= _FINE_ROWS and len(x_table) > _FINE_SHARE * n_rows:
-        for name in columns:
+        for name in x_table:
             if name not in binned and (n_values := x_table[name].nunique()) > _FINE_SHARE * n_rows:
                 raise ValueError(
                     f"{name!r} takes {n_values:,} values in {n_rows:,} rows, so nearly every row "
                     f"is its own state. Bin {name!r} with bins={{{name!r}: 9}} or with "
                     "pandas.qcut, or move it to q."
                 )
-    return cell, x_table

@@ -55,13 +55,13 @@ def age_clock(column: pd.Series, order: Indices, linked: NDArray[np.bool_]) -> t
             "transitions. Each row keeps its own age, and agents expect the usual step. To make "
             "ages regular, compute them from the year of birth.",
             RepadWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return ages, Clock(step, 0, 0).started(ages)
 
 
-def read_weights(column: pd.Series) -> NDArray[np.float64]:
-    """Sampling weights: as they are if they can stand for copies, and else with a mean of one."""
+def read_weights(column: pd.Series, is_part: bool) -> NDArray[np.float64]:
+    """Sampling weights, in their `unit_of_weight` unless they are only part of a table's."""
     if column.dtype.kind not in "biuf":
         raise ValueError(f"The weights {column.name!r} must be numbers, not {column.dtype}.")
     weights = column.to_numpy(dtype=np.float64)
@@ -70,7 +70,13 @@ def read_weights(column: pd.Series) -> NDArray[np.float64]:
             f"The weights {column.name!r} are negative in {describe_rows(weights < 0)}. Correct "
             "them, or remove those rows."
         )
+    if is_part:
+        return weights
     if not weights.any():
         raise ValueError(f"The weights {column.name!r} are all zero. Check the column's name.")
-    mean = weights[weights > 0].mean()
-    return weights if mean <= MOST_COPIES and (weights % 1 == 0).all() else weights / mean
+    return weights / unit_of_weight(weights[weights > 0].mean(), bool((weights % 1 == 0).all()))
+
+
+def unit_of_weight(mean: float, are_whole: bool) -> float:
+    """Weights stay as they are if they can stand for copies, and else get a mean of one."""
+    return 1.0 if mean <= MOST_COPIES and are_whole else mean

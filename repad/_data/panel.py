@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repad._checks import check_mapping, check_option, shortlist
+from repad._data.census import Census
 from repad._data.coded import Coded
+from repad._data.distributed.tasks import is_dask
 from repad._data.encode import encode
 from repad._data.long import widen
 from repad._data.roles import Roles, origin
@@ -26,8 +28,9 @@ class Panel:
     Parameters
     ----------
     data
-        A pandas, polars or pyarrow table, or a dict of arrays, with rows in any order. It is never
-        changed. Numeric q columns are not copied, so do not write into them while in use.
+        A pandas, polars or pyarrow table, a dict of arrays, or a Dask DataFrame, with rows in any
+        order. It is never changed. Numeric q columns are not copied, so do not write into them
+        while in use.
     agent, time, choice
         Column names. Time is an integer, a date, a period or a calendar code such as 200112. For
         a `Game` the agent is the market, and `choice` lists a column for each player.
@@ -54,9 +57,21 @@ class Panel:
         The column by which a horizon counts, from its smallest value. `time` still links rows.
     weights
         The column of sampling weights. Errors are then clustered by agent, or market.
+    sample_size, random_state
+        For a Dask DataFrame: how many whole agents, or markets, the partition is learned on, and
+        the seed that draws them. The default is as many as have about 500,000 rows.
     """
 
     __module__ = "repad"
+
+    _census: Census | None = None
+
+    def __new__(cls, data: Any = None, *roles: Any, **options: Any) -> "Panel":
+        if cls is Panel and is_dask(data):
+            from repad._data.distributed.panel import DaskPanel
+
+            return object.__new__(DaskPanel)
+        return object.__new__(cls)
 
     def __init__(
         self,
@@ -75,14 +90,24 @@ class Panel:
         bins: Mapping[Any, Any] | None = None,
         age: str | int | None = None,
         weights: str | int | None = None,
+        sample_size: int | None = None,
+        random_state: int = 0,
     ) -> None:
         check_option("missing", missing, ("raise", "drop"))
         several = _names(x), _names(q), _names(rivals)
         derived = check_mapping("lags", lags), check_mapping("bins", bins)
         chosen: Any = _names(choice) if isinstance(choice, list | tuple | pd.Index) else choice
         self._roles = Roles(agent, time, chosen, *several, market, *derived, age, weights)
+        self._read(data, time_step, missing == "drop", sample_size, random_state)
+
+    def _read(self, data: Any, time_step: Any, drop_missing: bool, size: Any, seed: Any) -> None:
+        if size is not None:
+            raise ValueError(
+                "sample_size is for a Dask DataFrame. In memory the partition is learned on all "
+                "rows, or on those of panel[rows]."
+            )
         table = Table(data)
-        self._coded, self._dropped = encode(table, self._roles, time_step, missing == "drop")
+        self._coded, self._dropped = encode(table, self._roles, time_step, drop_missing)
         self._source_index = table.index
 
     @classmethod
@@ -185,6 +210,11 @@ class Panel:
         return self._coded.in_own_order(self._coded.group)
 
     @property
+    def sample(self) -> "Panel":
+        """What a partition is learned on: this panel, or some agents of a Dask DataFrame."""
+        return self
+
+    @property
     def shape(self) -> tuple[int, int]:
         """Rows and q columns."""
         return self.n_rows, len(self._roles.q)
@@ -252,7 +282,7 @@ class Panel:
         for role in ("x", "q", "rivals"):
             if names := getattr(roles, role):
                 facts[role] = shortlist(names)
-        if points := self._coded.points:
+        if points := self.sample._coded.points:
             facts["bins"] = ", ".join(f"{len(own)} for {name!r}" for name, own in points.items())
         for role in ("market", "age", "weights"):
             if getattr(roles, role) is not None:
@@ -280,6 +310,13 @@ def check_panel(panel: Any) -> Panel:
             "repad.Panel(data, agent=..., time=..., choice=..., x=..., q=...)."
         )
     return panel
+
+
+def index_of(data: Any) -> pd.Index | None:
+    """The labels of the rows of a Panel or a table, if they have any."""
+    if isinstance(data, Panel):
+        return data._index
+    return data.index if isinstance(data, pd.DataFrame) else None
 
 
 def _names(names: Names) -> tuple[Hashable, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from repad._checks import suggest
 from repad._data._codes import dense_ranks
 from repad._data.columns import from_array, from_narwhals, from_pandas, incomparable
+from repad._data.distributed.tasks import is_dask
 
 
 class Table:
@@ -94,6 +95,11 @@ def _common_length(data: Mapping[Any, Any]) -> int:
 def _foreign_frame(data: Any) -> Any:
     import narwhals as nw
 
+    if is_dask(data):
+        raise TypeError(
+            "This takes a table in memory, not a Dask DataFrame. Call its compute(), or give "
+            "repad.Panel a row for each agent and time."
+        )
     frame = nw.from_native(data, eager_only=True, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(

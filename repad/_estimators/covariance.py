@@ -1,10 +1,9 @@
 """The covariance of the estimates."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._data.census import Census, by_cluster
 from repad._sample.states import Floats, Indices
 
 COVARIANCES = ("hessian", "bhhh", "cluster")
@@ -32,18 +31,17 @@ def clustered(
     places: Indices,
     group: NDArray[np.int32],
     weight: Floats | None,
+    census: Census | None = None,
 ) -> Floats:
     """The sandwich covariance, from each row's place in `scores` (..., K), cluster and weight."""
-    from scipy.sparse import csr_array
-
-    n_groups = np.count_nonzero(np.bincount(group))
+    scores = scores.reshape(-1 if scores.size else places.max() + 1, len(inverse))
+    if census is None:
+        influence = by_cluster(group, places, weight, scores) @ inverse
+        products, n_groups = influence.T @ influence, int(np.count_nonzero(np.bincount(group)))
+    else:
+        products, n_groups = census.products(scores[places] @ inverse)
     if n_groups < 2:
         raise ValueError(
             'cov="cluster" needs at least two agents or markets. Use "hessian", without weights.'
         )
-    shape = (group.max() + 1, math.prod(scores.shape[:-1]))
-    rows = csr_array(
-        (np.ones(len(group)) if weight is None else weight, (group, places)), shape=shape
-    )
-    influence = rows @ scores.reshape(shape[1], len(inverse)) @ inverse
-    return influence.T @ influence * (n_groups / (n_groups - 1))
+    return products * (n_groups / (n_groups - 1))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data import independence
+from repad._data.census import Census
 from repad._data.panel import Panel
 from repad._laws.contradictions import against_variables, contradictions, too_thin
 from repad._laws.frequencies import Frequencies
@@ -56,6 +56,7 @@ class Clusters(NamedTuple):
     """Its flat position in the counts."""
     group: NDArray[np.int32]
     weight: Floats | None
+    census: Census | None
 
 
 class Starters(NamedTuple):
@@ -66,7 +67,7 @@ class Starters(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, space: StateSpace) -> "Starters":
-        first = np.flatnonzero(np.diff(rows.coded.agent, prepend=-1))
+        first = rows.coded.starts()
         return cls(first, {name: column[first] for name, column in rows.columns(space).items()})
 
 
@@ -162,7 +163,7 @@ class Problem:
         if problem.n_types > 1:
             problem.starters = Starters.of(rows, space)
         problem.clusters, problem.unseen_actions = (
-            Clusters(cells, coded.group, coded.weight),
+            Clusters(cells, coded.group, coded.weight, panel._census),
             unseen,
         )
 
@@ -175,7 +176,7 @@ class Problem:
                     fitted.network, laws, rows, changes, space, choices
                 )
             if isinstance(stated, Frequencies):
-                worth = 1.0 if coded.weight is None else independence.worth(coded, labels)
+                worth = rows.worth() if rows.is_weighted else 1.0
                 return [] if roles.rivals else too_thin(sample.moves, "the whole state", worth)
             return contradictions(stated, model.actions, space, sample.moves, fitted.matrices or [])
 

@@ -44,8 +44,9 @@ def estimate_single(
             found = found._replace(failure=NOT_A_MAXIMUM)
         elif options.cov == "cluster" or problem.sample.unweighted:
             assert problem.clusters is not None
-            cells, group, weight = problem.clusters
-            covariance = clustered(covariance, slope.scores, counts.places(cells), group, weight)
+            cells, group, weight, census = problem.clusters
+            places = counts.places(cells)
+            covariance = clustered(covariance, slope.scores, places, group, weight, census)
         elif options.cov == "bhhh":
             covariance = invert(gram(slope.scores, counts.rows), directions)
     if covariance is not None and basis is not None:

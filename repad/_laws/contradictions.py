@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from repad._checks import shortlist
-from repad._data import independence
 from repad._data.coded import joint_codes, representatives
 from repad._laws.conditionals import ACTION, NEXT, NOW, TIME, Codes, number
 from repad._laws.frequencies import Frequencies
@@ -98,8 +97,8 @@ def against_variables(
     found: list[str] = []
     earlier: list[Hashable] = []
     changes = changes.on(space.grids)
-    if laws and rows.coded.weight is not None:
-        changes = replace(changes, worth=independence.worth(rows.coded, rows.label))
+    if laws and rows.is_weighted:
+        changes = replace(changes, worth=rows.worth())
     for part in network.parts:
         law = next((law for names, law in laws.items() if {*names} == {*part.names}), None)
         if isinstance(law, Rule):
@@ -135,11 +134,11 @@ def _against_rule(
         wrong &= (np.abs(stated - seen) > slack) & (stated.clip(grid[0], grid[-1]) != seen)
     if not wrong.any():
         return []
-    row = int(wrong.argmax())
+    row, moves = int(wrong.argmax()), rows.multiples()[origins]
     return [
-        f"The Rule of {name!r} is wrong in {wrong.sum():,} of the panel's {len(wrong):,} moves. "
-        f"From {describe(columns, row)} it gives {stated[row]}, but the panel has {seen[row]}. "
-        "Correct the rule or the data, or leave the rule out, and the law is learned."
+        f"The Rule of {name!r} is wrong in {moves[wrong].sum():,} of the panel's {moves.sum():,} "
+        f"moves. From {describe(columns, row)} it gives {stated[row]}, but the panel has "
+        f"{seen[row]}. Correct the rule or the data, or leave the rule out, and the law is learned."
     ]
 
 

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from repad._checks import check_integer, shortlist, suggest
 from repad._data.panel import Panel, check_panel
@@ -46,7 +45,7 @@ class PartitionEstimator(Versioned, ABC):
 
     def fit(self: Self, panel: Panel, y: None = None) -> Self:
         """Learn the partition. `y` is there for scikit-learn, and is ignored."""
-        for message in self._learn(check_panel(panel)):
+        for message in self._learn(check_panel(panel).sample):
             warnings.warn(message, PartitionWarning, stacklevel=2)
         return self
 
@@ -134,7 +133,7 @@ class PartitionEstimator(Versioned, ABC):
             self._training = training = training.tally()
         return training
 
-    def predict(self, data: Any) -> NDArray[np.intp]:
+    def predict(self, data: Any) -> Any:
         """The partition of each row of a Panel, or of any table with the q columns."""
         self._check_fitted()
         return self.partition_.apply(data)

@@ -6,11 +6,14 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from repad._data.coded import Coded
 from repad._data.covariates import Covariate, read_covariate
-from repad._data.panel import Panel
+from repad._data.distributed.panel import DaskPanel, lazily
+from repad._data.distributed.tasks import is_dask
+from repad._data.panel import Panel, index_of
 from repad._data.table import Table
 from repad._partition import saving
 from repad._partition.index import Index
@@ -78,17 +81,36 @@ class Partition:
         """The rule of each label, in words."""
         return describe(self._tree, self._labels)
 
-    def apply(self, data: Any) -> NDArray[np.intp]:
+    def apply(self, data: Any) -> Any:
         """The label of each row of a Panel, or of any table with the columns in `variables`.
 
         A level or a missing value that a split never saw in training goes to the side that had
         more training rows.
+
+        Parameters
+        ----------
+        data
+            A Panel or a table.
+
+        Returns
+        -------
+        numpy.ndarray
+            Or a lazy Dask collection, if the rows are in a Dask DataFrame.
         """
+        if isinstance(data, DaskPanel):
+            return data._lazily(self._series, (), self.variables, False)
+        if is_dask(data):
+            for name in self.variables:
+                Table(data._meta).column(name)
+            return lazily(data, self._series, pd.Series([], name="partition", dtype=np.intp))
         if isinstance(data, Panel):
             return data._coded.in_own_order(self._label(data._coded))
         table = Table(data)
         columns = {name: read_covariate(table.column(name)) for name in self.variables}
         return self._label_rows(columns, np.arange(table.n_rows))
+
+    def _series(self, data: Any) -> pd.Series:
+        return pd.Series(self.apply(data), index_of(data), name="partition")
 
     def _label(self, coded: Coded) -> NDArray[np.intp]:
         """The label of each row of a coded panel, in its sorted order."""

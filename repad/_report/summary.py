@@ -54,6 +54,10 @@ class Setting(NamedTuple):
     n_types: int | None = None
     worth: float = 1.0
     """The rows that a unit of weight is worth."""
+    sampled: tuple[int, int] | None = None
+    """The agents and the rows of the sample in memory, if the panel was in a Dask DataFrame."""
+    is_learned: bool = False
+    """Whether the fit itself learned the partition from that sample."""
 
     @classmethod
     def of(cls, model: AnyModel, panel: Panel, labelling: Labelling, options: Options) -> "Setting":
@@ -76,7 +80,7 @@ class Setting(NamedTuple):
             lags=tuple(roles.lags),
             path=labelling.path,
             n_types=model.types,
-            worth=kish(panel._coded.weight),
+            worth=kish(panel._coded.weight) if panel._census is None else panel._census.kish,
         )
 
 
@@ -222,6 +226,12 @@ def summarize(report: Report, alpha: float, verdict: str) -> Summary:
         notes.append(
             f"{estimate.borrowed_share:.1%} of the transition rows were never seen, and borrow "
             "the moves of other states."
+        )
+    if setting.sampled:
+        uses = "The partition was learned on" if setting.is_learned else "There is"
+        notes.append(
+            f"The estimates use all rows. {uses} a sample of {setting.sampled[0]:,} agents "
+            f"({setting.sampled[1]:,} rows), which check() tests."
         )
     if estimate.sample.unweighted:
         notes.append("Rows count with their weights.")

@@ -1,5 +1,6 @@
 """A solved model in use: probabilities and values for new rows, and simulated panels."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,16 @@ import pandas as pd
 
 from repad._checks import check_integer
 from repad._data.clock import Clock
-from repad._data.panel import Panel, check_panel
+from repad._data.distributed.panel import DaskPanel, lazily, refusal
+from repad._data.distributed.tasks import is_dask
+from repad._data.panel import Panel, check_panel, index_of
 from repad._data.table import Table, describe_rows
 from repad._errors import ConvergenceError
 from repad._estimators.estimate import Estimate
 from repad._partition.partition import Partition
 from repad._report.summary import Setting
 from repad._results.experiment import Inputs
+from repad._results.kept import Kept
 from repad._results.paths import World
 from repad._results.posterior import mixed, type_chances
 from repad._results.simulation import Names, check_rows, simulated
@@ -34,7 +38,7 @@ class Predictions:
     def model(self) -> Any:
         raise NotImplementedError
 
-    def predict(self, data: Any, partition: Any = None, *, type: int | None = None) -> pd.DataFrame:
+    def predict(self, data: Any, partition: Any = None, *, type: int | None = None) -> Any:
         """The probability of each action in each row.
 
         Parameters
@@ -51,8 +55,11 @@ class Predictions:
         Returns
         -------
         pandas.DataFrame
-            A column for each action, or in a game for each player and action.
+            A column for each action, or in a game for each player and action. It is a lazy Dask
+            DataFrame if the rows are in one.
         """
+        if is_dask(data) or isinstance(data, DaskPanel):
+            return self._lazily(self.predict, data, partition, type)
         actions = pd.Index(self._solved().actions, tupleize_cols=False)
         probabilities = np.exp(self._read(data, partition, type)[1])
         return pd.DataFrame(probabilities, index=index_of(data), columns=actions)
@@ -70,6 +77,8 @@ class Predictions:
         pandas.Series
             In units of utility. A game gives a DataFrame, with a column for each player.
         """
+        if is_dask(data) or isinstance(data, DaskPanel):
+            return self._lazily(self.value, data, partition, type)
         values = self._read(data, partition, type)[0]
         return pd.Series(values, index=index_of(data), name="value")
 
@@ -88,6 +97,8 @@ class Predictions:
         float
             The sum over its weighted rows.
         """
+        if isinstance(panel, DaskPanel):
+            raise refusal("score", "Add up the logarithms of predict's chances of the choices.")
         estimate, coded = self._solved(), check_panel(panel)._coded
         action = coded.in_own_order(read_actions(coded, estimate.actions))
         logs = self._read(panel, partition, None)[1][np.arange(len(action)), action]
@@ -112,6 +123,8 @@ class Predictions:
         """
         estimate, known = self._solved(), self.type_shares.notna()
         if panel is None:
+            if self._setting.sampled:
+                raise refusal("posterior")
             panel, labelling, _ = self._inputs
             labels = panel._coded.in_own_order(labelling.labels)
             partition = pd.Index(labelling.values or range(labelling.n_partitions)).take(labels)
@@ -178,6 +191,21 @@ class Predictions:
         choice = pd.Index(estimate.actions, tupleize_cols=False).take(rows.action)
         types = {TYPE: rows.kind} if setting.n_types else {}
         return pd.DataFrame({**rows.columns, **types, setting.choice: choice})
+
+    def _lazily(self, method: Any, data: Any, partition: Any, type: int | None) -> Any:
+        estimate, rules = self._solved(), self._partition
+        if partition is not None or (rules is None and isinstance(data, Panel)):
+            raise ValueError(
+                "For rows in a Dask DataFrame, put their labels in its column 'partition', and "
+                "pass that frame alone."
+            )
+        light = object.__new__(self.__class__)  # a worker has no use for the fitted panel
+        vars(light).update(vars(self), _kept_inputs=Kept("panel", saved=(b"", None)))
+        function = functools.partial(getattr(light, method.__name__), type=type)
+        if isinstance(data, DaskPanel) and rules is not None:
+            by_agent = estimate.mixture is not None and type is None
+            return data._lazily(function, [*estimate.space.levels], rules.variables, by_agent)
+        return lazily(data, function, function(data.head(1, npartitions=-1)))
 
     def _names(self) -> Names:
         return Names(self._setting.agent, self._setting.time, self._setting.label_values)
@@ -313,9 +341,3 @@ class Predictions:
                 "and fall at the points of a step at which its agents were seen."
             )
         return moments
-
-
-def index_of(data: Any) -> pd.Index | None:
-    if isinstance(data, Panel):
-        return data._index
-    return data.index if isinstance(data, pd.DataFrame) else None

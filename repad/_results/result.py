@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from repad._checks import check_finite, check_integer, shortlist
+from repad._data.distributed.panel import refusal
 from repad._errors import ConvergenceError, IdentificationWarning, RepadWarning
 from repad._estimators.estimate import NOT_IDENTIFIED, Estimate
 from repad._estimators.fitting import AnyModel
@@ -32,6 +33,7 @@ from repad._results.bootstrap import Bootstrap, common_laws
 from repad._results.changed_laws import as_network
 from repad._results.counterfactual import Counterfactual
 from repad._results.diagnostics.table import Findings, check_table, in_a_line, run_tests
+from repad._results.distributed import refit_on_sample
 from repad._results.elasticities import elasticities, elasticity_table
 from repad._results.experiment import Experiment, Inputs
 from repad._results.kept import Kept, warn_if_changed, with_identities
@@ -52,9 +54,11 @@ class Result(Predictions):
 
     __module__ = "repad"  # pickles name the class by its public path
 
-    def __init__(self, estimate: Estimate, model: AnyModel, inputs: Inputs) -> None:
+    def __init__(
+        self, estimate: Estimate, model: AnyModel, inputs: Inputs, setting: Setting | None = None
+    ) -> None:
         self._estimate, self._partition = estimate, inputs.labelling.partition
-        self._setting = Setting.of(model, *inputs)
+        self._setting = setting or Setting.of(model, *inputs)
         self._kept_model = Kept("model", model)
         self._kept_inputs = Kept("panel", inputs.to_state())
         self._findings: Findings | None = None
@@ -187,6 +191,8 @@ class Result(Predictions):
     def _tested(self) -> Findings:
         if self._findings is None:
             estimate = with_identities(self._solved(), self.model)
+            if self._setting.sampled:
+                estimate = refit_on_sample(self.model, self._inputs)
             self._findings = run_tests(estimate, self.model, self._inputs, self._setting)
         return self._findings
 
@@ -398,6 +404,8 @@ class Result(Predictions):
         return () if bootstrap is None else _check_bootstrap(bootstrap)._replicates(self._estimate)
 
     def _experiment(self, fraction: float | None) -> Experiment:
+        if self._setting.sampled:
+            raise refusal("Drawing agents again", 'For errors, fit with cov="cluster".')
         original = with_identities(self._solved(), self.model)
         warn_if_changed(original, self.model)
         return Experiment(self.model, self._inputs, original, fraction)

@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repad._data import independence
 from repad._data.coded import joint_codes, representatives
 from repad._sample.between import N_SHARES, arrivals
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, positions
-
-_MANY_AGENTS = 8
 
 
 class Moves(NamedTuple):
@@ -53,7 +50,7 @@ class Changes:
         weight = np.ones(len(origins)) if coded.weight is None else coded.weight[origins]
         codes = {name: rows.codes(space, name) for name in space.grids}
         state = joint_codes(coded.x, rows.label, *(codes[name] for name in space.continuous))
-        shared = _shared(rows, codes, origins, weight)
+        shared = rows.shared(codes)
         ends: dict[Any, Indices] = {}
         if space.continuous and len(origins):
             columns = rows.columns(space)
@@ -73,7 +70,7 @@ class Changes:
             action[first],
             moment[first],
             np.bincount(kind, weight).astype(np.float64),
-            independence.worth(coded, rows.label, as_copies=True),
+            rows.worth(as_copies=True),
             *shared,
         )
 
@@ -114,26 +111,3 @@ class Changes:
         )
         others = {name: getattr(self, name)[keep] for name in ("action", "moment", "weight")}
         return replace(self, before=before, after=after, **others)
-
-
-def _shared(
-    rows: Rows, codes: dict[Hashable, Indices], origins: Indices, weight: Floats
-) -> tuple[dict[Hashable, float], tuple[Hashable, ...]]:
-    coded, found, common = rows.coded, {}, []
-    for by_market in (True, False)[rows.panel._roles.market is None :]:
-        occasion = independence.occasions(coded, by_market)
-        n_occasions = np.count_nonzero(np.bincount(occasion[origins]))
-        for name, values in (codes | coded.continuous()).items():
-            if 0 < 2 * n_occasions <= len(origins) and independence.is_shared(values, occasion):
-                found[name] = n_occasions / weight.sum()
-                common += [] if by_market else [name]
-    # Markets that the user did not name show as a few paths, each followed by many agents.
-    if len(codes) > 2 or coded.points:
-        moves = np.add.reduceat(
-            coded.linked, np.flatnonzero(np.diff(coded.agent, prepend=-1)), dtype=int
-        )
-        for name in codes.keys() - found.keys():
-            path = independence.histories(coded, [codes[name]]) if moves.mean() >= 8 else None
-            if path is not None and _MANY_AGENTS * (path.max() + 1) <= len(path):
-                found[name] = moves[representatives(path)].sum() / weight.sum()
-    return found, tuple(common)

@@ -102,8 +102,7 @@ def tabulate(
     check_cells(math.prod(shape) * n_actions, "States x actions", "Use a coarser x.")
     place = space.places(rows.moment, rows.cells(space)) + rows.label
     counts = table_of(place * n_actions + rows.action, (*shape, n_actions), weight)
-    first = np.flatnonzero(np.diff(coded.agent, prepend=-1))
-    entrants = np.ones(len(first)) if weight is None else weight[first]
+    first, entrants = rows.entrants()
     entries = table_of(place[first], shape, entrants)
 
     state = place % space.n_states
@@ -137,7 +136,9 @@ def tabulate(
         )
         place = kind.astype(np.intp) + entries.size
         entries = exact.entries(space) if is_closed else entries
-    unweighted = None if weight is None else (len(coded), len(first))
+    census = rows.panel._census
+    size = (len(coded), len(first)) if census is None else census.size
+    unweighted = size if rows.is_weighted else None
     sample = Sample(counts, entries, moves, profiles, rival_counts, changes, exact, unweighted)
     return sample, place * n_actions + rows.action
 

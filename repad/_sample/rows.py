@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repad._checks import shortlist
+from repad._data import independence
 from repad._data.coded import Coded
 from repad._data.panel import Panel
-from repad._sample.states import PARTITION, Columns, Indices, StateSpace
+from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace
 
 
 class Rows(NamedTuple):
@@ -37,6 +38,41 @@ class Rows(NamedTuple):
     @property
     def coded(self) -> Coded:
         return self.panel._coded
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.panel._roles.weights is not None
+
+    def multiples(self) -> Indices:
+        """How many of the user's rows each row stands for."""
+        census = self.panel._census
+        return np.ones(len(self.label), np.intp) if census is None else census.multiples
+
+    def entrants(self) -> tuple[Indices, Floats]:
+        """The first rows of agents, and the weight that enters at each."""
+        coded, census, first = self.coded, self.panel._census, self.coded.starts()
+        if census is not None:
+            return first, census.entrants
+        return first, np.ones(len(first)) if coded.weight is None else coded.weight[first]
+
+    def worth(self, as_copies: bool = False) -> float:
+        """The independent moves in a unit of weight."""
+        if (census := self.panel._census) is not None:
+            return census.worths[as_copies]
+        return independence.worth(self.coded, self.label, as_copies)
+
+    def shared(
+        self, codes: dict[Hashable, Indices]
+    ) -> tuple[dict[Hashable, float], tuple[Hashable, ...]]:
+        """That for each variable that agents share, and the variables that all of them do."""
+        coded, census, has_markets = (
+            self.coded,
+            self.panel._census,
+            self.panel._roles.market is not None,
+        )
+        sharing = census.sharing if census else independence.Sharing.of(coded, codes, has_markets)
+        n_moves = int(self.multiples()[coded.linked].sum())
+        return sharing.worths(n_moves, independence.move_weights(coded).sum())
 
     def codes(self, space: StateSpace, name: Hashable) -> Indices:
         """Each row's position on the grid of one variable."""

@@ -107,7 +107,7 @@ def _histories(problem: Problem) -> tuple[Histories, list[Reading], Indices]:
     from scipy.sparse import csr_array
 
     assert problem.clusters is not None and problem.starters is not None
-    (cells, _, weights), (first, columns), counts = (
+    (cells, _, weights, _), (first, columns), counts = (
         problem.clusters,
         problem.starters,
         problem.untyped,

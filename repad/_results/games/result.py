@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from repad._checks import check_integer
-from repad._data.panel import Panel, check_panel
+from repad._data.panel import Panel, check_panel, index_of
 from repad._errors import RepadWarning
 from repad._estimators.estimate import Estimate
 from repad._estimators.fitting import AnyModel
@@ -23,7 +23,6 @@ from repad._results.experiment import Inputs
 from repad._results.games.equilibrium import by_pair, draw_markets, pair_index
 from repad._results.games.scenario import GameScenario, arena_of
 from repad._results.new_values import Change
-from repad._results.predictions import index_of
 from repad._results.result import Result
 from repad._results.widening import read_rows
 from repad._sample.rows import read_decisions
