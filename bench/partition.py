@@ -67,7 +67,7 @@ def small_rows() -> Iterator[Row]:
     data = Data.bus(40_000, 10)
     tree = lightgbm_tree(*data.columns, 6)
     ours, peer = best_times([data.fit(6), tree], 30)
-    yield Row.timed("40,000 x 10 integer, 6 leaves", ours, "LightGBM", peer, 0.25)
+    yield Row.timed("40,000 x 10 integer, 6 leaves", ours, "LightGBM", peer, 0.15)
 
     ours, peer = best_times([lambda: repad.RePaDCV().fit(data.panel()), tree], 5)
     yield Row.timed("the same, default RePaDCV", ours, "LightGBM", peer, 25)
@@ -96,7 +96,7 @@ def large_rows() -> Iterator[Row]:
     data = Data.bus(1_000_000, 50, continuous=True)
     fit = data.fit(16, n_jobs=2)
     two, one, peer = best_times([fit, data.fit(16), lightgbm_tree(*data.columns, 16, 2)], 3)
-    yield Row.timed("1,000,000 x 50 continuous, 16 leaves, 2 threads", two, "LightGBM", peer, 0.5)
+    yield Row.timed("1,000,000 x 50 continuous, 16 leaves, 2 threads", two, "LightGBM", peer, 0.25)
     yield Row.timed("the same", two, "one thread", one, 1 / 1.6)
     yield Row.sized("the same, extra memory", peak_bytes(fit), "q as float64", 50 * 8e6, 0.5)
     many, few = best_times([data.fit(64, n_jobs=2), data.fit(8, n_jobs=2)], 2)

@@ -37,8 +37,8 @@ def _seconds(seconds: float) -> str:
 
 
 def show_frame(title: str, frame: pd.DataFrame, digits: int = 3) -> None:
-    table = frame.round(digits).reset_index().astype(str)
-    lines = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    table = frame.round(digits).reset_index().astype(object).apply(lambda column: column.map(str))
+    lines = [list(map(str, table.columns)), ["---"] * table.shape[1], *table.to_numpy().tolist()]
     print(
         f"### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True
     )

@@ -2,9 +2,11 @@
 
 import itertools
 
-from bench import nfxp, partition, solver
+from bench import defaults, nfxp, partition, solver
 from bench.laws import speed as laws
 from bench.report import show
 
 if __name__ == "__main__":
-    show(itertools.chain(partition.rows(), nfxp.rows(), solver.rows(), laws.rows()))
+    show(
+        itertools.chain(defaults.rows(), partition.rows(), nfxp.rows(), solver.rows(), laws.rows())
+    )

@@ -295,3 +295,19 @@ def test_a_missing_matplotlib_names_the_extra(bus, monkeypatch):
 def test_importing_repad_loads_no_matplotlib():
     code = "import sys, repad; repad.plots.tree; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_game_is_drawn_a_player_at_a_time():
+    from bench.games import designs
+
+    game = designs.entry_game(2)
+    data = game.solve(designs.truth(2, 1), n_starts=0).simulate(300, 5, 0)
+    result = game.fit(designs.entry_panel(data, game))
+    change = result.counterfactual(params={"RN": 0}, n_periods=3, n_starts=0)
+    for outcome, key in (("shares", ("active2", 1)), ("welfare", ("active2",))):
+        ax = plots.counterfactual(change, outcome=outcome, player="active2")
+        expected = [getattr(change, outcome).counterfactual[("all", t, *key)] for t in range(3)]
+        assert_allclose(ax.lines[1].get_ydata(), expected)
+        assert "active2" in ax.get_ylabel()
+    with pytest.raises(ValueError, match="For a game"):
+        plots.choice_probabilities(result)

@@ -26,6 +26,7 @@ def counterfactual(
     outcome: str = "shares",
     action: Any = None,
     partition: Any = None,
+    player: Any = None,
     change: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -42,6 +43,8 @@ def counterfactual(
     partition
         One label or a list, in which ``"all"`` stands for all agents together. The default is
         ``"all"``, and for the long run also each partition.
+    player
+        In a game, whose shares or welfare. The default is the first player.
     change
         Whether to draw the change, with its intervals, in place of the two levels. By default,
         whether there are intervals.
@@ -59,7 +62,16 @@ def counterfactual(
     if action is not None and outcome != "shares":
         raise ValueError(f"action applies to shares, not to {outcome}. Leave it out.")
 
-    index = counterfactual.shares.index
+    shares, whose = counterfactual.shares, ""
+    if "player" in shares.index.names:
+        players = shares.index.unique("player").tolist()
+        player = players[pick("player", None if player is None else [player], players, [0])[0]]
+        shares = shares.xs(player, level="player")
+        if outcome != "population":
+            table, whose = table.xs(player, level="player"), f", {player}"
+    elif player is not None:
+        raise ValueError("player applies to a game. Leave it out.")
+    index = shares.index
     labels, by_period = index.unique(0).tolist(), index.nlevels == 3
     known = index.unique(-1).tolist() if outcome == "shares" else [None]
     actions = pick_actions(action, known)
@@ -71,7 +83,7 @@ def counterfactual(
     title = _TITLES[outcome]
     if outcome == "shares" and len(actions) == 1:
         title = f"share of action {known[actions[0]]}"
-    title = ("change in " if change else "") + ("" if by_period else "long-run ") + title
+    title = ("change in " if change else "") + ("" if by_period else "long-run ") + title + whose
     groups = {p - 1: f"partition {labels[p]}" if p else "all" for p in partitions}
     names = {a: f"action {known[a]}" for a in actions}
     series, entries = styles(groups if by_period else {0: ""}, names)

@@ -60,6 +60,11 @@ def choice_probabilities(
         )
     check_integer("max_points", max_points, 1)
     estimate, choice = result._solved(), result._setting.choice
+    if estimate.players:
+        raise ValueError(
+            "choice_probabilities draws one decision maker's choices. For a game, group "
+            "result.predict(panel) by the state that you want, and plot that."
+        )
     space = estimate.space
     labels = result._setting.label_values or list(range(space.n_partitions))
     partitions = pick("partition", partition, labels, range(len(labels)))

@@ -199,7 +199,7 @@ def test_what_cannot_work_says_what_to_do(buses, partition):
         result.bootstrap,
         result.stability,
     ):
-        with pytest.raises(ValueError, match=r"Dask DataFrame.*panel\.sample"):
+        with pytest.raises(ValueError, match=r"Dask DataFrame.*(panel\.sample|compute)"):
             call()
     with pytest.raises(TypeError, match="Save the Result"):
         pickle.dumps(panel)

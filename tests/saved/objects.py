@@ -1,8 +1,7 @@
 """One of every public object, and what a user can read from each.
 
-`python -m tests.saved.objects FILE` pickles them with the repad that is installed, each beside the
-readings that it gave. That is how the fixture of a new format is made. Every release can run this:
-what the first one lacks is in a function of its own.
+`python -m tests.saved.objects FILE [BUILDER]` pickles them with the repad that is installed, each
+beside the readings that it gave. That is how the fixture of a new format is made.
 """
 
 import gzip
@@ -14,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 import repad
+from bench.games import designs as games
+from bench.types import designs as types
 
 UTILITY = {0: {"c": "mileage"}, 1: {"f": "partition"}}
 CHEAPER = {"f": lambda f: 0.8 * f}
@@ -159,6 +160,53 @@ def with_indices():
     }
 
 
+def two_firms():
+    game = games.entry_game(2)
+    equilibrium = game.solve(games.truth(2, 1), n_starts=1)
+    return game, equilibrium, games.entry_panel(equilibrium.simulate(200, 5, 0), game)
+
+
+def typed_buses():
+    return types.bus_panel(types.buses(0, n_buses=150, n_periods=20, n_q=0))
+
+
+def build_second():
+    """What came with hidden types, games and Dask. It has a fixture of its own."""
+    import dask.dataframe as dd
+
+    game, equilibrium, markets = two_firms()
+    played, model = game.fit(markets), repad.Model(UTILITY, 0.9)
+    mixed = types.bus_model().fit(typed_buses(), n_starts=2)
+    spread = panel_of(dd.from_pandas(table(), 3), sample_size=30)
+    return {
+        "model with types": types.bus_model(),
+        "result with types": mixed,
+        "counterfactual with types": mixed.counterfactual(params=CHEAPER),
+        "result with a discount": model.fit(panel_of(table()), estimate_discount=True),
+        "result from Dask": model.fit(spread, repad.RePaD(**TREE), cov="cluster"),
+        "game": game,
+        "equilibrium": equilibrium,
+        "panel of players": markets,
+        "result of players": played,
+        "counterfactual of players": played.counterfactual(params={"RN": 0}, n_starts=1),
+    }
+
+
+def _with_types(saved):
+    if isinstance(saved, repad.Model):
+        return {"~params": saved.fit(typed_buses(), n_starts=2).params}
+    if isinstance(saved, repad.Counterfactual):
+        return {"shares": saved.shares, "second": saved.by_type[1].shares}
+    found = {"frame": saved.to_frame().iloc[:, :6], "starts": saved.starts, "bic": saved.bic}
+    return found | {"posterior": saved.posterior(), "chances": saved.predict(typed_buses())}
+
+
+def _game_result(result):
+    change, markets = result.counterfactual(params={"RN": 0}, n_starts=0), two_firms()[2]
+    found = {"frame": result.to_frame().iloc[:, :6], "welfare": change.welfare}
+    return found | {"chances": result.predict(markets), "simulated": result.simulate(4, 3, 0)}
+
+
 def readings(name, saved):
     """Numbers and text, by what gave them."""
     reader = _READERS["Bootstrap" if name == "bootstrap" else type(saved).__name__]
@@ -166,6 +214,10 @@ def readings(name, saved):
         reader = _result_with_laws
     if name.endswith(" with an index"):
         reader = _with_an_index
+    if name.endswith(" with types"):
+        reader = _with_types
+    if name == "panel of players":
+        reader = _READERS["players"]
     return {key: _plain(value) for key, value in reader(saved).items()}
 
 
@@ -264,6 +316,10 @@ _READERS = {
     "CrossFit": lambda one: {"frame": one.to_frame(), "first": one.results[0].params},
     "Counterfactual": lambda one: {"shares": one.shares, "population": one.population},
     "Likelihood": _likelihood,
+    "Game": lambda game: {"~shares": game.solve(games.truth(2, 1), n_starts=0).shares},
+    "Equilibrium": lambda one: {"values": one.values, "drawn": one.simulate(4, 3, 0)},
+    "GameResult": _game_result,
+    "players": lambda panel: {"text": repr(panel), "groups": panel.groups},
     "Solution": vars,
     "Simulation": _simulation,
 }
@@ -279,7 +335,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     made = {
         name: (pickle.dumps(one), objects.readings(name, one))
-        for name, one in objects.build().items()
+        for name, one in getattr(objects, sys.argv[2] if sys.argv[2:] else "build")().items()
     }
     with open(sys.argv[1], "wb") as file:
         file.write(gzip.compress(pickle.dumps(made), mtime=0))

@@ -11,7 +11,7 @@ import pytest
 
 from tests.saved import objects
 
-VERSIONS = [1, 2]
+VERSIONS = ["1", "2", "2-second"]
 
 pytestmark = pytest.mark.skipif(
     pd.__version__ < "3" or np.__version__ < "2", reason="written with pandas 3 and NumPy 2"

@@ -150,7 +150,9 @@ def _merged(tallies: list[Any]) -> _Tally:
     kind = joint_codes(*keys.T)
     own = representatives(kind)
     check_distinct(len(own))
-    added = np.column_stack([np.bincount(kind, column, len(own)) for column in values.T])
+    added = np.column_stack([np.bincount(kind, column, len(own)) for column in values.T]).astype(
+        float
+    )
     return _Tally(keys[own], added, sum(totals, Counter()))
 
 

@@ -38,9 +38,15 @@ class DaskPanel(Panel):
     def _read(self, data: Any, time_step: Any, drop_missing: bool, size: Any, seed: Any) -> None:
         roles = self._roles
         if roles.bins:
-            raise refusal("A continuous x", "Round it to a few values, and leave out bins.")
+            raise ValueError(
+                "bins keeps each row's exact value, which a Panel on a Dask DataFrame cannot. "
+                "Round that x to a few values, or compute() some agents and use those."
+            )
         if roles.players:
-            raise refusal("A Game", "Fit one player with a Model and rivals.")
+            raise ValueError(
+                "A Game cannot be fitted on a Dask DataFrame. Fit one player with a Model and "
+                "rivals, or compute() some markets and use those."
+            )
         example = Table(data._meta)
         for name in columns_of(roles):
             example.column(name)
