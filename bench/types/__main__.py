@@ -43,9 +43,9 @@ def with_q(n_panels: int) -> None:
             result = designs.bus_model(types).fit(panel, "auto")
             passes = (result.check()["verdict"] == "passes").to_dict()
             slope = {"slope": result.params["c"], "error": result.std_errors["c"]}
-            rows.append({"types": types, **slope, **passes})
+            rows.append({"fitted types": types, **slope, **passes})
     title = "A hidden type and 30 q: the slope is -0.2. The shares of checks that pass"
-    show_frame(title, pd.DataFrame(rows).groupby("types").mean(), 4)
+    show_frame(title, pd.DataFrame(rows).groupby("fitted types").mean(), 4)
 
 
 if __name__ == "__main__":
