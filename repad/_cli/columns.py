@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from repad._cli.cells import BLANK, MISSING, Cells
+from repad._cli.cells import BLANK, MISSING, Cells, is_text
 from repad._cli.dates import read_dates, read_serials
 from repad._cli.files.source import Source
 from repad._cli.names import fold
@@ -14,10 +14,6 @@ BOOLEANS = {"true": True, "false": False}
 
 _WHOLE = re.compile(r"(-?\d{1,99})(?:[.,]0{1,2})?")
 _NEARLY_A_NUMBER = re.compile(r"[-+($€£¥ ]*\d[\d.,' ]*[-)$€£¥% ]*|\d+[-/]\w+[-/]\d+.*")
-
-
-def is_text(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column, skipna=True) == "string"
 
 
 def read_agents(source: Source, name: str) -> pd.Series:
@@ -32,7 +28,7 @@ def read_agents(source: Source, name: str) -> pd.Series:
 
 
 def read_times(source: Source, name: str, date_order: str | None) -> pd.Series:
-    column = source.unlabelled(name)
+    column = source.codes[name]
     if is_text(column) or isinstance(column.dtype, pd.CategoricalDtype):
         cells = source.cells(name)
         numbers = source.numerals.read(cells)

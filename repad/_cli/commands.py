@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from repad._cli import columns
-from repad._cli.cells import BLANK, MISSING
 from repad._cli.files import formats
-from repad._cli.files.source import Source
+from repad._cli.files.source import Reading, Source
 from repad._cli.matching import columns_for
-from repad._cli.messages import rows_located
-from repad._cli.names import expand, find, matches, tidy
+from repad._cli.messages import note, rows_located
+from repad._cli.names import matches
 from repad._cli.outputs import check_paths, staged
+from repad._cli.rows import Rows
 from repad._data.panel import Panel
 from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
+from repad._partition.splits import children
+
+_MOST_ACTIONS, _DEEPEST = 50, 1000
 
 
 def learn(args: Namespace) -> str:
@@ -25,10 +27,12 @@ def learn(args: Namespace) -> str:
     with staged(args.output, args.save) as (output, rules):
         source = _read(args, [args.agent, args.time, args.choice])
         with rows_located(source.locate):
-            data, panel = _make_panel(source, args)
+            rows = Rows(source, args)
+            data, panel = rows.panel()
+            _check_actions(panel)
             partition = _estimator(args).fit(panel).partition_
-        labels = pd.Series(partition.apply(data), name=args.column)
-        write(source, labels, output)
+        labels = pd.Series(partition.apply(rows.shifted(data, partition)), name=args.column)
+        write(source, labels, output, args.escape_formulas)
         if rules is not None:
             partition.save(rules)
     return f"{panel}\n\n{_report(partition, labels)}"
@@ -36,19 +40,34 @@ def learn(args: Namespace) -> str:
 
 def apply(args: Namespace) -> str:
     check_paths([args.rules, args.input], [args.output])
-    write = formats.writer_for(args.output)
-    partition = Partition.load(args.rules)
+    write, partition = formats.writer_for(args.output), _load(args)
     with staged(args.output, None) as (output, _):
-        source = _read(args, [str(variable) for variable in partition.variables])
+        source = _read(args, [dict(args.lag).get(x, str(x)) for x in partition.variables])
         with rows_located(source.locate):
-            labels = pd.Series(partition.apply(columns_for(partition, source)), name=args.column)
-        write(source, labels, output)
+            rows = Rows(source, args)
+            data = columns_for(partition, source, {x: rows.origin(x) for x in rows.lags})
+            labels = pd.Series(partition.apply(rows.shifted(data, partition)), name=args.column)
+        write(source, labels, output, args.escape_formulas)
     return _report(partition, labels)
+
+
+def _load(args: Namespace) -> Partition:
+    if args.input.suffix.lower() == ".json" != args.rules.suffix.lower():
+        raise ValueError(f"The rules come first: `repad apply {args.input} {args.rules}`.")
+    partition, depth = Partition.load(args.rules), {0: 0}
+    for step, (node, _) in enumerate(partition._tree):
+        depth |= dict.fromkeys(children(step), depth[node] + 1)
+    if max(depth.values()) > _DEEPEST:
+        raise ValueError(
+            f"The rules are nested {max(depth.values()):,} deep, past the limit of {_DEEPEST:,}. "
+            "Learn fewer partitions."
+        )
+    return partition
 
 
 def _read(args: Namespace, expected: Sequence[str]) -> Source:
     decimal = {"point": ".", "comma": ",", None: None}[args.decimal]
-    source = formats.read(args.input, expected, args.encoding, decimal)
+    source = formats.read(args.input, Reading(expected, args.encoding, decimal, args.sheet))
     if source.frame.empty:
         raise ValueError(f"{args.input} has a header but no rows. Check the export that made it.")
     if existing := matches(args.column, source.names):
@@ -59,42 +78,25 @@ def _read(args: Namespace, expected: Sequence[str]) -> Source:
     return source
 
 
-def _make_panel(source: Source, args: Namespace) -> tuple[dict[str, pd.Series], Panel]:
-    header = source.names
-    agent, time, choice = (find(name, header) for name in (args.agent, args.time, args.choice))
-    x = expand(args.x, header, taken=[agent, time, choice])
-    q = expand(args.q, header, taken=[agent, time, choice, *x])
-    categorical = expand(args.categorical, header)
-
-    data = {
-        agent: columns.read_agents(source, agent),
-        time: columns.read_times(source, time, args.date_order),
-    }
-    for name in [choice, *x, *q]:
-        if name in categorical:
-            data[name] = columns.read_categories(source, name)
-        elif name not in data:
-            # In q, NA can stay a level like any other. As a choice it would pass for an action.
-            data[name] = columns.read_state(source, name, BLANK if name in q else MISSING)
-    shown = {name: name if tidy(name) in data else tidy(name) for name in data}
-    data = {shown[name]: column.rename(shown[name]) for name, column in data.items()}
-    panel = Panel(
-        data,
-        shown[agent],
-        shown[time],
-        shown[choice],
-        x=[shown[name] for name in x],
-        q=[shown[name] for name in q],
-        time_step=int(args.time_step) if (args.time_step or "").isdecimal() else args.time_step,
-        missing="drop" if args.drop_missing else "raise",
-    )
-    return data, panel
+def _check_actions(panel: Panel) -> None:
+    actions = panel.actions
+    if len(actions) > _MOST_ACTIONS:
+        message = (
+            f"The choice {panel._roles.choice!r} takes {len(actions):,} values in {len(panel):,} "
+            "rows, so it looks continuous. --choice names a column of a few discrete actions: "
+            "check the name, or group its values."
+        )
+        if 5 * len(actions) > len(panel) or any(isinstance(x, float) and x % 1 for x in actions):
+            raise ValueError(message)
+        note(message)
 
 
 def _estimator(args: Namespace) -> RePaD | RePaDCV:
+    options = {"finite_horizon": args.finite_horizon, "refine_to": args.refine_to}
+    options |= {} if args.indices is None else {"indices": args.indices}
     if args.max_partitions is None:
-        return RePaDCV(finite_horizon=args.finite_horizon, random_state=0)
-    return RePaD(args.max_partitions, finite_horizon=args.finite_horizon)
+        return RePaDCV(**options, random_state=0)
+    return RePaD(args.max_partitions, **options)
 
 
 def _report(partition: Partition, labels: pd.Series) -> str:

@@ -15,7 +15,10 @@ _BY_ORDER = {
     "mdy": ["%m %d %Y", "%m %d %y", "%d %b %y", "%b %d %y", "%b %y"],
     "ymd": ["%y %m %d"],
 }
-_TIME_OF_DAY = r"[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$"
+_TIME_OF_DAY = (
+    r"(?:[\st]+|(?<=[a-z]\d\d):|(?<=[a-z]\d{4}):)"  # SAS joins it on with a colon
+    r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$"
+)
 _PERIODS_A_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
 _SERIAL_ORIGIN, _SERIALS = "1899-12-30", (10_000, 100_000)  # a spreadsheet's count of days
 
@@ -25,6 +28,14 @@ def read_dates(cells: Cells, order: str | None) -> pd.Series:
     texts = pd.Series(cells.texts, dtype=object)
     lower = texts.mask(texts.isin(MISSING), "").str.lower()
     known = lower != ""
+    weeks = lower.str.extract(r"^(\d{4})(-?)w(\d\d)(?:-?([1-7]))?$")
+    # Stata writes no hyphen, and has no week 53.
+    is_iso = (weeks[1] == "-") | (weeks[2] == "53") | weeks[3].notna() | texts.str.contains("W0")
+    if is_iso.any():
+        days = weeks[0] + " " + weeks[2] + " " + weeks[3].fillna("1")
+        dates = pd.to_datetime(days, format="%G %V %u", errors="coerce")
+        if dates[known].notna().all():
+            return cells.spread(dates)
     periods = _count_periods(lower)
     if periods[known].notna().all():
         return cells.spread(periods)

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pandas as pd
 
 from repad._checks import shortlist
-from repad._cli.cells import MISSING
-from repad._cli.columns import BOOLEANS, is_text, level_key
+from repad._cli.cells import MISSING, is_text
+from repad._cli.columns import BOOLEANS, level_key
 from repad._cli.files.source import Source
 from repad._cli.messages import note
 from repad._cli.names import find, tidy
@@ -24,8 +24,11 @@ _NO_TERM = (
 )
 
 
-def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
-    """The columns that `partition` splits on, under the names and of the kinds that it knows."""
+def columns_for(partition: Partition, source: Source, origins: dict[str, str]) -> pd.DataFrame:
+    """The columns that `partition` splits on, under the names and of the kinds that it knows.
+
+    A lag is read from its column in `origins`, and is yet to be shifted.
+    """
     levels: dict[Hashable, list[Level]] = {}
     for _, split in partition._tree:
         if isinstance(split, Subset):
@@ -37,7 +40,7 @@ def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
             levels.setdefault(addend.variable, []).extend([addend.at] * (addend.at is not None))
     columns = {}
     for variable in partition.variables:
-        name = find(str(variable), source.names)
+        name = find(origins.get(str(variable), str(variable)), source.names)
         if variable in levels:
             remark = _UNKNOWN if variable in in_splits else _NO_TERM
             columns[variable] = _as_levels(source, name, levels[variable], remark)
@@ -47,7 +50,7 @@ def columns_for(partition: Partition, source: Source) -> pd.DataFrame:
 
 
 def _as_numbers(source: Source, name: str) -> pd.Series:
-    column = source.unlabelled(name)
+    column = source.codes[name]
     if not is_text(column) and not isinstance(column.dtype, pd.CategoricalDtype):
         return column
     cells = source.cells(name)
@@ -68,7 +71,10 @@ def _as_levels(
     for text, level in by_text.items():
         by_meaning.setdefault(_meaning(text), set()).add(level)
     numeric = all(isinstance(meaning, Decimal) for meaning in by_meaning)
-    cells = source.cells(name, unlabelled=numeric)
+    # Labels such as "1" to "5" may stand for other codes, so levels that are text go by labels.
+    labels = set(map(tidy, source.value_labels.get(name, {}).values()))
+    by_label = any(isinstance(level, str) and level in labels for level in levels)
+    cells = source.cells(name, labelled=by_label or not numeric)
 
     matched: list[Level | None] = []
     unseen = []

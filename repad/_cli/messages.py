@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from repad._errors import RepadWarning
 
@@ -16,7 +16,10 @@ _REWORDINGS = {
     r"\btime_step\b": "--time-step",
     r"a positive timedelta, or ": "",
     r" \(pandas\.to_datetime\)": "",
-    r"with bins=.* pandas\.qcut, or move it to q": "into 20 groups, or move it to --q",
+    r"with bins={'?(.*?)'?: 9} or .* move it to q": r"with --bins '\1=9', or move it to --q",
+    r"\bbins(?= names)": "--bins",
+    r"lags={'(.*)': '(.*)'}": r"--lag \1=\2",
+    r"neither x nor q": "neither --x nor --q",
     r"\bas (agent|time|choice|x|q) and as (agent|time|choice|x|q)\b": r"as --\1 and as --\2",
     r"with NaN for a missing value": "leave it empty",
     r"convert it to strings if": "name it in --categorical if",
@@ -31,10 +34,11 @@ def note(message: str) -> None:
     warnings.warn(message, RepadWarning, stacklevel=2)
 
 
-def reword(message: str) -> str:
-    """Name flags where a message of the library names Python arguments."""
+def reword(message: str, flags: Collection[str]) -> str:
+    """Name flags where a message of the library names Python arguments, if the command has them."""
     for pattern, replacement in _REWORDINGS.items():
-        message = re.sub(pattern, replacement, message)
+        if "repad " in replacement or {*re.findall(r"--[\w-]+", replacement)} <= {*flags}:
+            message = re.sub(pattern, replacement, message)
     return message
 
 

@@ -1,47 +1,41 @@
 """Numbers from text, with a decimal point or a decimal comma."""
 
 import contextlib
-import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from repad._cli.cells import MISSING, Cells
+from repad._cli.cells import MISSING, TEXT, Cells
 
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u202f"
-_NUMERAL = {
-    mark: re.compile(
-        # The first alternative is only a short cut, for the commonest spelling.
-        rf"-?[0-9]+[{mark}][0-9]+|"
-        rf"[-+\u2212]?(?:(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+)"
-        rf"(?:[{mark}]\d*)?(?:e[-+]?\d+)?|inf|infinity)",
-        re.IGNORECASE,
-    )
+NUMERAL = {
+    mark: "^[-+\u2212]?"
+    rf"(?i:((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?"
+    rf"|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
     for mark, other in _OTHER.items()
 }
-_TO_PYTHON = {
-    mark: str.maketrans(mark + "\u2212", ".-", other + _SPACERS) for mark, other in _OTHER.items()
-}
-_CODE = re.compile(r"^(\+|-?0\d)", re.MULTILINE)
-_EXACT_DIGITS = 15
+_EXACT_DIGITS, _FIRST_ROWS = 15, 1000
 
 
 def fitting_marks(text: str) -> list[str]:
     """The decimal marks with which `text` is a number."""
-    return [mark for mark, numeral in _NUMERAL.items() if numeral.fullmatch(text)]
+    return [mark for mark, numeral in NUMERAL.items() if re.fullmatch(numeral, text)]
 
 
 def to_decimal(text: str) -> Decimal | None:
     """The exact number that one text stands for, with a point if that fits and else a comma."""
-    marks = fitting_marks(text)
-    if not marks or not math.isfinite(float(spelled := text.translate(_TO_PYTHON[marks[0]]))):
+    if not (marks := fitting_marks(text)):
         return None
-    return Decimal(spelled)
+    plain = text.translate(str.maketrans(marks[0] + "\u2212", ".-", _OTHER[marks[0]] + _SPACERS))
+    return Decimal(plain) if math.isfinite(float(plain)) else None
 
 
 class Numerals:
@@ -57,66 +51,98 @@ class Numerals:
 
     def strays(self, cells: Cells) -> list[str]:
         """The texts that keep a column from being numbers, under the mark that fits it best."""
-        return min((list(_strays(cells.known, mark)) for mark in self._marks), key=len)
+        found = ([x for x in cells.known if not re.fullmatch(NUMERAL[m], x)] for m in self._marks)
+        return min(found, key=len)
 
     def read(self, cells: Cells) -> pd.Series | None:
         """The column as numbers, or None if some of it is something else."""
-        spelled = self._spell(cells)
-        return None if spelled is None else _to_numbers(cells, spelled)
+        found = self._parse(cells, _trimmed(cells))
+        return None if found is None else _typed(*found)
 
     def read_exactly(self, cells: Cells) -> pd.Series | None:
         """As `read`, but None as well where numbers would lose something: 007, or digits."""
-        if not cells.known or _CODE.search("\n".join(cells.known)):
+        text, found = _trimmed(cells), None
+        with contextlib.suppress(ValueError):
+            found = self._parse(cells, text) if text.null_count < len(text) else None
+        if found is None or (numbers := _typed(*found)).dtype == object:
             return None
-        try:
-            spelled = self._spell(cells)
-        except ValueError:
+        # The shortest spelling of a number is exact, and no other number has it.
+        own = pa.array(numbers, from_pandas=True)
+        if not len(odd := found[0].filter(pc.not_equal(own.cast(pa.string()), text))):
+            return numbers
+        if has_match(text, r"^(\+|-?0\d)") or pc.count_distinct(own) != pc.count_distinct(text):
             return None
-        if spelled is None:
-            return None
-        numbers = _to_numbers(cells, spelled)
-        if numbers.dtype == object or numbers.nunique() < len(set(cells.known)):
-            return None
-        exact = numbers.dtype.kind == "i" or all(map(_fits_float, filter(None, spelled)))
-        return numbers if exact else None
+        long = odd.filter(pc.match_substring_regex(odd, f"[eE]|.{{{_EXACT_DIGITS + 1}}}")).unique()
+        return numbers if numbers.dtype.kind == "i" or all(map(_fits, long.to_pylist())) else None
 
-    def _spell(self, cells: Cells) -> list[str] | None:
-        """Each text as Python spells numbers, and empty where it is missing."""
-        known = cells.known
-        marks = [mark for mark in self._marks if next(_strays(known, mark), None) is None]
-        if not marks:
-            return None
-        mark: str | None = marks[0]
-        if len(marks) > 1 and (marked := [text for text in known if "." in text or "," in text]):
-            mark = self._usual_mark()
-        if mark is None:
+    def _parse(self, cells: Cells, text: Any) -> tuple[Any, Any] | None:
+        """The texts as Python spells numbers, and their values."""
+        found = {}
+        for mark in self._marks:
+            if (own := _with_mark(text, mark)) is not None:
+                found[mark] = own
+                if not has_match(text[:_FIRST_ROWS], "[.,]") and not has_match(text, "[.,]"):
+                    return own
+        if len(found) < 2:
+            return next(iter(found.values()), None)
+        if (usual := self._usual_mark()) is None:
+            marked = next(one for one in cells.known if "." in one or "," in one)
             raise ValueError(
-                f"{cells.describe(marked[0])}, where the mark may be a decimal one or may "
+                f"{cells.describe(marked)}, where the mark may be a decimal one or may "
                 "separate thousands. Pass --decimal point or --decimal comma."
             )
-        joined = "\n".join(["" if text in MISSING else text for text in cells.texts])
-        return joined.translate(_TO_PYTHON[mark]).split("\n")
+        return found[usual]
 
 
-def _strays(texts: list[str], mark: str) -> Iterator[str]:
-    return itertools.filterfalse(_NUMERAL[mark].fullmatch, texts)
+def _trimmed(cells: Cells) -> Any:
+    """An Arrow array, with ASCII digits, and with nulls for missing values."""
+    text = pa.array(cells.column) if cells.column.dtype == TEXT else None
+    if text is None or not pc.all(pc.ascii_is_printable(text)).as_py():
+        digits = (
+            re.sub(r"[^\D0-9]", lambda x: str(unicodedata.decimal(x[0])), one)
+            for one in cells.texts
+        )
+        text = pa.array(cells.spread(list(digits), TEXT))
+    text = pc.ascii_trim_whitespace(text)
+    is_missing = pc.is_in(text, pa.array(MISSING))
+    return pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
 
 
-def _to_numbers(cells: Cells, spelled: list[str]) -> pd.Series:
-    with contextlib.suppress(ValueError):
-        whole = [int(text) if text else None for text in spelled]
-        if any(value is not None and abs(value) >= 2**63 for value in whole):
-            return cells.spread(whole, object)
-        return cells.spread(whole, "Int64" if None in whole else "int64")
-    return cells.spread(np.array([float(text or "nan") for text in spelled]))
+def has_match(text: Any, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
 
-def _fits_float(text: str) -> bool:
+def _with_mark(text: Any, mark: str) -> tuple[Any, Any] | None:
+    def fits(some: Any) -> bool:
+        return pc.all(pc.match_substring_regex(some, NUMERAL[mark]), min_count=0).as_py()
+
+    if not fits(text[:_FIRST_ROWS]):
+        return None
+    if mark == "." or not has_match(text, r"\."):  # most columns need no more than this
+        plain = text if mark == "." else pc.replace_substring(text, ",", ".")
+        with contextlib.suppress(pa.ArrowInvalid):
+            if not pc.any(pc.is_nan(values := plain.cast(pa.float64()))).as_py():
+                return plain, values
+    if not fits(text):
+        return None
+    plain = pc.replace_substring_regex(text, rf"^\+|[{_OTHER[mark]}{_SPACERS}]", "")
+    plain = pc.replace_substring(pc.replace_substring(plain, mark, "."), "\u2212", "-")
+    return plain, plain.cast(pa.float64())
+
+
+def _typed(plain: Any, values: Any) -> pd.Series:
+    """Whole numbers where all are written as such, of any size."""
+    if any(has_match(some, r"[^-+\d]") for some in (plain[:_FIRST_ROWS], plain)):
+        return values.to_pandas()
+    try:
+        whole = pc.ascii_ltrim(plain, "+").cast(pa.int64())
+    except pa.ArrowInvalid:
+        return pd.Series([text and int(text) for text in plain.to_pylist()], dtype=object)
+    return whole.to_pandas(types_mapper=lambda _: pd.Int64Dtype() if whole.null_count else None)
+
+
+def _fits(text: str) -> bool:
     """Whether the nearest float agrees with every digit that is written."""
-    if len(text) <= _EXACT_DIGITS and "e" not in text.lower():
-        return True
-    value = float(text)
-    if repr(value) == text:
-        return True
     written = Decimal(text)
-    return written == Decimal(f"{value:.{max(len(written.as_tuple().digits), 1) - 1}e}")
+    digits = max(len(written.as_tuple().digits), 1) - 1
+    return repr(value := float(text)) == text or written == Decimal(f"{value:.{digits}e}")

@@ -16,6 +16,9 @@ def check_paths(inputs: list[Path], outputs: list[Path]) -> None:
                 output.exists() and other.exists() and output.samefile(other)
             ):
                 raise ValueError(f"{output} is named twice. Give each output a name of its own.")
+        for other in inputs:
+            if other.resolve() in output.resolve().parents:
+                raise ValueError(f"{output} is inside the input. Write it in another folder.")
         folder = output.resolve().parent
         if folder.is_dir() and not os.access(folder, os.W_OK):
             raise ValueError(f"Cannot write {output}: its folder is read-only. Choose another.")

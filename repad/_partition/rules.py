@@ -73,10 +73,13 @@ def _narrow(known: _Condition | None, split: Split, left: bool) -> _Condition:
 
 
 def _add(boxes: list[_Box], box: _Box) -> None:
-    for i, other in enumerate(boxes):
-        if (joined := _join(other, box)) is not None:
+    i = 0
+    while i < len(boxes):
+        if (joined := _join(boxes[i], box)) is None:
+            i += 1
+        else:
             del boxes[i]
-            return _add(boxes, joined)
+            i, box = 0, joined
     boxes.append(box)
 
 

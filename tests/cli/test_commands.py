@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import repad
+from repad._partition.splits import Threshold
 
 BUS = "partition in.csv --agent bus --time month --choice replace --x mileage --q q*"
 
@@ -30,6 +32,10 @@ def test_demo_recovers_the_truth(repad_cli):
     [
         ("--max-partitions 5", lambda: repad.RePaD(5)),
         ("--max-partitions 5 --finite-horizon", lambda: repad.RePaD(5, finite_horizon=True)),
+        (
+            "--max-partitions 3 --indices --refine-to 5",
+            lambda: repad.RePaD(3, indices=True, refine_to=5),
+        ),
         ("", lambda: repad.RePaDCV(random_state=0)),
     ],
 )
@@ -93,6 +99,11 @@ def test_rows_without_a_choice_are_labelled_and_counted(repad_cli, fails, learn,
         ("in.csv --output out.csv --time-step soon", "--time-step 'soon' is not a step"),
         ("in.csv --output out.csv --time-step month", "Use a shorter --time-step"),
         ("in.csv --output out.csv --max-partitions 0", "at least 1"),
+        ("in.csv --output out.csv --lag last", "two parts with ="),
+        ("in.csv --output out.csv --lag last=buy", "neither --x nor --q"),
+        ("in.csv --output out.csv --bins noise=3", "--bins names 'noise'"),
+        ("in.csv --output out.csv --sheet one", "--sheet is for an Excel"),
+        ("in.csv --output out.csv --time region", "swapped"),
         ("in.csv --output out.csv --finite", "unrecognized arguments: --finite"),
         ("in.csv --output out.csv --encoding klingon", "not a known encoding"),
     ],
@@ -140,3 +151,40 @@ def test_as_a_process_in_an_ascii_locale(learn, shoppers):
     assert done.returncode == 0 and rb"Z\xfcrich" in done.stdout
     failed = subprocess.run([*command, "absent.csv"], capture_output=True, env=env)
     assert failed.returncode == 1 and b"Traceback" not in failed.stderr
+
+
+def test_lags_and_bins_agree_with_the_library(repad_cli, fails, shoppers):
+    data = shoppers.sort_values("date").assign(price=np.random.default_rng(0).normal(size=600))
+    data = data.drop(index=range(20))
+    data["buy"] = ((data.groupby("id").region.shift() == "North") & (data.index % 3 > 0)) * 1
+    data.to_csv("in.csv", index=False)
+    lags = {"before": "region", "last": "buy"}
+    roles = {"agent": "id", "time": "date", "choice": "buy", "q": ["before", "noise"], "lags": lags}
+    panel = repad.Panel(data, x=["price", "last"], bins={"price": 3}, **roles)
+    expected = repad.RePaD(2).fit(panel).partition_
+    rows = "--agent id --time date --lag before=region"
+    flags = (
+        "last=buy --choice buy --x price last --bins price=3 --q before noise --max-partitions 2"
+    )
+    assert repad_cli("partition in.csv", rows, flags, "--output out.csv --save r.json").status == 0
+    assert repad.Partition.load("r.json") == expected and expected.variables == ["before"]
+    labels = expected.apply(repad.Panel(data, **roles | {"lags": {"before": "region"}}))
+    assert list(pd.read_csv("out.csv").partition) == list(labels)
+    assert repad_cli("apply r.json in.csv --output again.csv", rows).status == 0
+    assert Path("again.csv").read_bytes() == Path("out.csv").read_bytes()
+    assert "needs --agent" in fails("apply r.json in.csv --output o.csv --lag before=region")
+
+
+def test_mistakes_get_their_cause(fails, learn, shoppers):
+    shoppers.assign(buy=np.arange(600) / 7).to_csv("in.csv", index=False)
+    assert "looks continuous" in fails(learn, "in.csv --output out.csv")
+    chain = [(2 * j, Threshold("noise", j + 0.5)) for j in range(1001)]
+    repad.Partition._from_tree(chain).save("r.json")
+    assert "rules come first" in fails("apply in.csv r.json --output out.csv")
+    assert "1,001 deep" in fails("apply r.json in.csv --output out.csv")
+    assert "holds rules" in fails(learn, "r.json --output out.csv")
+
+
+@pytest.mark.parametrize("command", ["", "partition", "apply"])
+def test_help_has_an_example(repad_cli, command):
+    assert re.search(rf"example.*\n  repad {command}", repad_cli(command, "--help").out)

@@ -1,6 +1,8 @@
 """CSV as people save it: the labels of a clean file, or a message that names the cause."""
 
+import bz2
 import gzip
+import lzma
 import re
 import unicodedata
 from pathlib import Path
@@ -30,6 +32,11 @@ SAME = {
     "windows": lambda f: csv(f).replace("\n", "\r\n").encode("cp1252"),
     "old mac line ends": lambda f: csv(f).replace("\n", "\r"),
     "gzip": lambda f: gzip.compress(csv(f).encode()),
+    "xz": lambda f: lzma.compress(csv(f).encode()),
+    "bzip2": lambda f: bz2.compress(csv(f).encode()),
+    "spaces": lambda f: csv(f, sep=" ", quoting=2),
+    "sas times": lambda f: csv(f, date_format="%d%b%Y:00:00:00"),
+    "iso weeks": lambda f: csv(f.assign(date=f.date + pd.Timedelta("43W")), date_format="%G-W%V"),
     "decimal commas": lambda f: csv(f, sep=";", decimal=","),
     "quoted decimal commas": lambda f: csv(f, decimal=","),
     "thousands": lambda f: csv(spelled(f, "income", "{:,}".format)),
@@ -122,3 +129,18 @@ def test_ids_that_differ_only_as_text_stay_apart(repad_cli, learn, shoppers):
     for spell in (lambda i: "0" * i + "7", lambda i: 10**30 + i, lambda i: "1.1" + "0" * i):
         spelled(shoppers, "id", spell).to_csv("in.csv", index=False)
         assert "40 agents" in repad_cli(learn, "in.csv --output out.csv").out
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ","])
+def test_rs_row_names(repad_cli, learn, shoppers, true_labels, separator):
+    shoppers.to_csv("in.txt", sep=separator, index_label=False, quoting=2, na_rep="NA")
+    assert "row names" in repad_cli(learn, "in.txt --output out.csv").err
+    written = pd.read_csv("out.csv", index_col=0)
+    assert list(pd.factorize(written.partition)[0]) == list(true_labels)
+    assert written.income.equals(shoppers.income)
+
+
+def test_lines_are_counted_through_quoted_breaks(fails, learn, shoppers):
+    frame = changed(shoppers, "income", "much").assign(note=["a\nb\r\nc", *[""] * 599])
+    Path("in.csv").write_bytes(csv(frame).replace("\n", "\n\n", 1).encode())
+    assert "'much' in line 10" in fails(learn, "in.csv --output out.csv")

@@ -5,19 +5,18 @@ import decimal
 import gzip
 import json
 import struct
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyreadstat
 import pytest
 from pandas.io.stata import StataReader
 
 import repad
 from repad._partition.splits import Subset, Threshold
-
-pa = pytest.importorskip("pyarrow")
-pq = pytest.importorskip("pyarrow.parquet")
 
 READERS = {
     "csv": pd.read_csv,
@@ -174,6 +173,126 @@ def test_stata_to_stata_keeps_codes_labels_and_missing_values(convert, survey):
     assert pd.read_stata("out.dta").drop(columns="partition").equals(pd.read_stata("in.dta"))
 
 
+def test_stata_keeps_legal_names_spaces_and_long_text(convert):
+    frame = pd.DataFrame({"q": [1.0, 2.0], "exporT": np.int8([1, 0]), "note": ["a  ", "é" * 3000]})
+    frame.to_stata("in.dta", write_index=False, version=118, variable_labels={"exporT": "Sells"})
+    Path("in.dta").write_bytes(Path("in.dta").read_bytes().replace(b"exporT", b"export"))
+    assert not convert("in.dta", "out.dta")
+    assert pd.read_stata("out.dta").iloc[:, :3].equals(pd.read_stata("in.dta"))
+    written, about = pyreadstat.read_dta("out.dta")
+    assert about.column_names_to_labels["export"] == "Sells" and written.note[1] == "é" * 3000
+    Path("in.csv").write_text("q,default,in,a b,a_b,2x\n1,2,3,4,5,6\n")
+    convert("in.csv", "out.dta")
+    assert list(pd.read_stata("out.dta"))[1:6] == ["default", "_in", "a_b_1", "a_b", "_2x"]
+
+
+@pytest.mark.parametrize(
+    ("word", "flags"), [("Москва", "cp1251"), ("Kraków €", "cp1250"), ("€ é", None)]
+)
+def test_old_stata_text_follows_the_encoding(convert, word, flags):
+    raw = word.encode(flags or "cp1252").decode("latin1")
+    labels = {"variable_labels": {"q": raw}, "value_labels": {"q": {1: raw}}, "data_label": "t"}
+    pd.DataFrame({"q": [1], "text": [raw]}).to_stata("in.dta", write_index=False, **labels)
+    notes = convert("in.dta" + f" --encoding {flags}" * bool(flags), "out.dta")
+    assert ("Windows-1252" in notes) == (flags is None)
+    with StataReader("out.dta") as file:
+        assert [*file.read().iloc[0, :2], file.variable_labels()["q"]] == [word] * 3
+
+
+def test_leap_seconds_are_taken_out(convert):
+    times = pd.to_datetime(["1972-06-30 23:59:59", "1972-07-01 00:00:00", "2020-01-01 00:00:00"])
+    elapsed = (times - pd.Timestamp("1960")) / pd.Timedelta("1ms") + [0, 1000, 27_000]
+    pyreadstat.write_dta(
+        pd.DataFrame({"q": 1, "t": elapsed}), "in.dta", variable_format={"t": "%tC"}
+    )
+    convert("in.dta", "out.parquet")
+    assert list(pd.read_parquet("out.parquet").t) == list(times)
+
+
+def test_a_code_without_a_label_changes_no_other_row(repad_cli):
+    split = Subset("region", ("North",), ("South",), False)
+    repad.Partition._from_tree([(0, split)]).save("r.json")
+    labels = {"region": {1: "North", 2: "South"}}
+    pd.DataFrame({"region": [1, 2, 5, 1]}).to_stata("in.dta", value_labels=labels)
+    assert "in 1 of 4 rows: '5'" in repad_cli("apply r.json in.dta --output out.csv").err
+    assert list(pd.read_csv("out.csv").partition) == [0, 1, 1, 0]
+
+
+def test_odd_parquet_columns_keep_their_values(convert):
+    far = np.array(["9999-12-31", "1500-01-01"], "datetime64[us]")
+    columns = {"q": np.float16([1, 2]), "far": far, "fine": np.array([1, 2], "datetime64[ns]")}
+    columns |= {
+        "text": [b"abc", None],
+        "blob": [b"\xff\0", b""],
+        "list": [[0.123456789012] * 2000, []],
+    }
+    pq.write_table(
+        pa.table(columns), "in.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
+    convert("in.parquet", "out.parquet")
+    assert pq.read_table("out.parquet").drop_columns("partition").equals(pa.table(columns))
+    for suffix in ("csv", "dta"):
+        notes, written = convert("in.parquet", f"out.{suffix}"), READERS[suffix](f"out.{suffix}")
+        assert "'blob' is written as hex" in notes and "'list' is written as JSON" in notes
+        assert (written.q[1], written.text[0], written.blob[0]) == (2, "abc", "ff00")
+        assert json.loads(written["list"][0]) == columns["list"][0]
+        assert str(written.far[0]).startswith("9999-12-31")
+
+
+def test_a_folder_of_parts(convert, fails):
+    for j in (10, 2):
+        folder = Path(f"in/year={j}/code=00{j}")
+        folder.mkdir(parents=True)
+        pd.DataFrame({"q": [j, 1]}).to_parquet(folder / "part.parquet")
+    Path("in/_SUCCESS").touch()
+    convert("in", "out.csv")
+    assert Path("out.csv").read_text().split()[1:] == [
+        "2,2,002,1",
+        "1,2,002,0",
+        "10,10,0010,1",
+        "1,10,0010,0",
+    ]
+    assert "inside the input" in fails("apply rules.json in --output in/out.parquet")
+    pd.DataFrame({"q": [1], "more": [2]}).to_parquet("in/year=2/code=002/other.parquet")
+    assert "differ in their columns" in fails("apply rules.json in --output out.csv")
+
+
+@pytest.mark.parametrize("name", ["in.xlsx", "in.sav", "in.xpt"])
+def test_other_packages(repad_cli, learn, shoppers, true_labels, name):
+    if name == "in.xlsx":
+        shoppers.to_excel(name, index=False, startrow=2)
+    else:
+        (pyreadstat.write_sav if name == "in.sav" else pyreadstat.write_xport)(shoppers, name)
+    assert "time step 1 week" in repad_cli(learn, name, "--output out.csv").out
+    written = pd.read_csv("out.csv", parse_dates=["date"])
+    assert list(pd.factorize(written.pop("partition"))[0]) == list(true_labels)
+    pd.testing.assert_frame_equal(written.astype({"date": shoppers.date.dtype}), shoppers)
+
+
+def test_spss_labels_and_missing_codes(convert):
+    frame = pd.DataFrame({"q": [1, 2, 99], "kind": [7, 3, 7]})
+    labels = {"kind": {3: "own", 7: "rent"}}
+    pyreadstat.write_sav(frame, "in.sav", variable_value_labels=labels, missing_ranges={"q": [99]})
+    assert "marks as missing in 'q'" in convert("in.sav", "out.csv")
+    assert [line[:-2] for line in Path("out.csv").read_text().split()[1:]] == [
+        "1,rent",
+        "2,own",
+        ",rent",
+    ]
+    convert("in.sav", "out.dta")
+    assert list(pd.read_stata("out.dta", convert_categoricals=False).kind) == [7, 3, 7]
+    assert list(pd.read_stata("out.dta").kind) == ["rent", "own", "rent"]
+
+
+def test_formulas_draw_a_note_or_are_made_plain(convert):
+    texts = ["=1+1", "@SUM(A1)", "-2+3", "\t+A1", "-4.5", "+4144", "-", "a=b"]
+    pd.DataFrame({"q": -1, "=x": texts}).to_csv("in.csv", index=False)
+    assert "'=x'" in convert("in.csv", "out.csv") and not convert("in.csv", "out.parquet")
+    assert list(pd.read_csv("out.csv")["=x"]) == texts
+    assert not convert("in.csv --escape-formulas", "out.csv")
+    assert list(pd.read_csv("out.csv")["'=x"]) == ["'" + one for one in texts[:4]] + texts[4:]
+
+
 def test_stata_to_other_formats(convert, survey):
     assert ".a to .z" in convert("in.dta", "out.csv")
     assert Path("out.csv").read_text("utf-8").splitlines()[1:] == [
@@ -203,11 +322,3 @@ def test_a_file_cut_short(fails, learn, shoppers, name, kind):
     getattr(shoppers, f"to_{kind.lower()}")(name)
     Path(name).write_bytes(Path(name).read_bytes()[:3000])
     assert f"not a whole {kind} file" in fails(learn, name, "--output out.csv")
-
-
-@pytest.mark.parametrize("files", ["in.parquet --output out.csv", "in.csv --output out.parquet"])
-def test_without_pyarrow(fails, learn, shoppers, monkeypatch, files):
-    shoppers.to_parquet("in.parquet")
-    shoppers.to_csv("in.csv")
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "pip install pyarrow" in fails(learn, files)

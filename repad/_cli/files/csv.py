@@ -1,21 +1,27 @@
-"""CSV and its relatives, gzipped or not."""
+"""CSV and its relatives."""
 
+import codecs
 import contextlib
 import gzip
-import io
-from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from repad._cli.cells import Cells
+from repad._checks import shortlist
+from repad._cli.cells import TEXT, Cells
 from repad._cli.files.decoding import decode
 from repad._cli.files.layout import split_table
-from repad._cli.files.source import Source
+from repad._cli.files.source import Reading, Source
+from repad._cli.messages import note
 from repad._cli.names import tidy
-from repad._cli.numerals import fitting_marks
+from repad._cli.numerals import NUMERAL, fitting_marks, has_match
 
-_ROWS_SAMPLED = 1000
+_ROWS_SAMPLED, _ROWS_AT_ONCE = 1000, 20_000
+_ANY_NUMBER, _join = "|".join(NUMERAL.values()), pc.binary_join_element_wise
 
 
 class CsvFile(Source):
@@ -23,57 +29,79 @@ class CsvFile(Source):
 
     has_types = False
 
-    def __init__(
-        self, content: bytes, expected: Sequence[str], encoding: str | None, decimal: str | None
-    ) -> None:
-        text, self._encoding = decode(content, encoding)
-        self._line_end = "\r\n" if "\r" in text else "\n"
-        layout = split_table(text, expected)
-        self._separator, self._lines = layout.separator, layout.lines
-        super().__init__(pd.DataFrame(layout.rows, columns=layout.header, dtype=object), decimal)
+    def __init__(self, content: bytes, reading: Reading) -> None:
+        content, self.encoding = decode(content, reading.encoding)
+        self.line_end = "\r\n" if b"\r" in content else "\n"
+        table, self.separator, self._locate = split_table(content, reading.expected)
+        super().__init__(table.to_pandas(types_mapper=pd.ArrowDtype), reading)
 
     def locate(self, row: int) -> str:
-        return f"line {self._lines[row]}"
+        return self._locate(row)
 
     def usual_mark(self) -> str | None:
         sample = set(self.frame.head(_ROWS_SAMPLED).to_numpy().ravel())
         telling = {marks[0] for cell in sample if len(marks := fitting_marks(tidy(cell))) == 1}
         if len(telling) == 1:
             return telling.pop()
-        return "." if self._separator == "," else None
+        return "." if self.separator == "," else None
 
     def portable(self) -> pd.DataFrame:
         """Numbers where no digit is lost by it, and otherwise the text."""
-        columns = []
-        for name, text in self.frame.items():
+
+        def typed(text: pd.Series) -> pd.Series:
             numbers = self.numerals.read_exactly(Cells(text, self.locate))
-            columns.append((text.mask(text == "") if numbers is None else numbers).rename(name))
-        return pd.concat(columns, axis=1).rename(columns=tidy)
+            return (text.mask(text == "") if numbers is None else numbers).rename(tidy(text.name))
 
-    def write_back(self, labels: pd.Series, path: Path) -> None:
-        frame = pd.concat([self.frame, labels], axis=1)
-        _write(frame, path, self._separator, self._encoding, self._line_end)
+        with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+            return pd.concat(pool.map(typed, [text for _, text in self.frame.items()]), axis=1)
 
 
-def export(source: Source, labels: pd.Series, path: Path) -> None:
-    frame = pd.concat([source.portable(), labels], axis=1)
-    # Older Pythons put a carriage return in quotes only if the lines end in one.
-    texts = (column.astype(str) for _, column in frame.items() if column.dtype.kind == "O")
-    has_returns = any(text.str.contains("\r", regex=False).any() for text in texts)
-    _write(frame, path, ",", "utf-8", "\r\n" if has_returns else "\n")
+def write(source: Source, labels: pd.Series, path: Path, escapes: bool) -> None:
+    """With `escapes`, an apostrophe goes before text that a spreadsheet would run."""
+    frame = source.frame if isinstance(source, CsvFile) else source.portable()
+    names = [*map(str, frame.columns), str(labels.name)]
+    columns = [*(_as_text(own) for _, own in frame.items()), _as_text(labels)]
+    separator, encoding, end = ",", "utf-8", "\n"
+    if isinstance(source, CsvFile):
+        separator, encoding, end = source.separator, source.encoding, source.line_end
+    elif any(has_match(own, "\r") for own in columns):
+        end = "\r\n"
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".tsv" or (suffix == ".csv" and separator.isspace()):
+        separator = "\t" if suffix == ".tsv" else ","
+    formulas: dict[str, str] = {}
+    encode, special = codecs.getincrementalencoder(encoding)().encode, rf'["\r\n{separator}]'
 
+    def field(text: Any, column: str) -> Any:
+        if not has_match(text, rf"{special}|^\s*([=+@]|-.*[^\d.])"):
+            return text
+        is_number = pc.match_substring_regex(pc.ascii_trim_whitespace(text), _ANY_NUMBER)
+        runs = pc.and_not(pc.match_substring_regex(text, r"(?s)^\s*[-=+@]."), is_number)
+        if pc.any(runs).as_py():
+            formulas.setdefault(column, text.filter(runs)[0].as_py())
+            text = pc.if_else(runs, _join("'", text, ""), text) if escapes else text
+        quoted = _join('"', pc.replace_substring(text, '"', '""'), '"', "")
+        return pc.if_else(pc.match_substring_regex(text, special), quoted, text)
 
-def _write(frame: pd.DataFrame, path: Path, separator: str, encoding: str, line_end: str) -> None:
-    name = path.name.lower()
-    suffix = Path(name.removesuffix(".gz")).suffix
-    if suffix == ".tsv":
-        separator = "\t"
-    elif suffix == ".csv" and separator == "\t":
-        separator = ","
     with contextlib.ExitStack() as stack:
-        file: io.BufferedIOBase = stack.enter_context(open(path, "wb"))
-        if name.endswith(".gz"):
+        file: Any = stack.enter_context(open(path, "wb"))
+        if path.name.lower().endswith(".gz"):
             # No name or time in the header: the name is a scratch one, and reruns should agree.
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
-        text = stack.enter_context(io.TextIOWrapper(file, encoding, newline=""))  # type: ignore[type-var]
-        frame.to_csv(text, sep=separator, index=False, lineterminator=line_end)
+        starts = range(0, len(frame), _ROWS_AT_ONCE)
+        batches = ([own[i : i + _ROWS_AT_ONCE] for own in columns] for i in starts)
+        for batch in ([pa.array([one]) for one in names], *batches):
+            rows = _join(*map(field, batch, names), separator)
+            file.write(encode(end.join([*rows.to_pylist(), ""])))
+    if formulas and not escapes:
+        note(
+            f"A spreadsheet would run text in {shortlist(formulas)}, such as "
+            f"{next(iter(formulas.values()))!r}, as a formula. --escape-formulas makes it plain "
+            "text."
+        )
+
+
+def _as_text(column: pd.Series) -> Any:
+    if column.dtype != TEXT:
+        column = column.astype(str).mask(column.isna(), "").astype(TEXT)
+    return pa.array(column).fill_null("")

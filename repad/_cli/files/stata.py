@@ -1,8 +1,4 @@
-"""Stata's .dta, through pandas.
-
-pandas has no public way to learn a variable's storage type, display format or label set, nor to
-write formats and the missing values .a to .z. `_Raw` and `StataFile.write_back` reach in for them.
-"""
+"""Stata's files. pyreadstat reads types and formats, and pandas the values: it trims no text."""
 
 import io
 import re
@@ -12,16 +8,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.errors import InvalidColumnName
-from pandas.io.stata import StataReader, StataWriterUTF8
+import pyreadstat
+from pandas.io.stata import StataReader
 
-from repad._cli.files.source import Source
+from repad._cli.cells import is_text
+from repad._cli.files import dta
+from repad._cli.files.decoding import decode
+from repad._cli.files.source import Reading, Source
 from repad._cli.messages import note
 
-_EPOCH = np.datetime64("1960-01-01", "ms")
-_MILLISECONDS = {"d": 86_400_000, "td": 86_400_000, "tc": 1}
+_EPOCH, _DAY = np.datetime64("1960-01-01", "ms"), 86_400_000
+_MILLISECONDS = {"d": _DAY, "td": _DAY, "tc": 1, "tC": 1}
 _PERIODS_A_YEAR = {"tw": 52, "tm": 12, "tq": 4, "th": 2}
-_LONGEST_STR, _LONGEST_LABEL = 2045, 80
+_AFTER_LEAP_SECONDS = [
+    f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+]
+_AFTER_LEAP_SECONDS += [
+    f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+]
 _DOT = {
     "int8": 101,
     "int16": 32_741,
@@ -30,155 +34,191 @@ _DOT = {
     "float64": 2.0**1023,
 }
 """The number that stands for "." in each storage type. Those for .a to .z are above it."""
-_OLD_VERSIONS = range(102, 112)
-"""The first byte of files from before Stata 8, which code missing values in other ways."""
-
-
-class _Raw(StataReader):
-    """Leaves missing values as the large numbers that stand for them."""
-
-    def _do_convert_missing(self, data: pd.DataFrame, convert_missing: bool) -> pd.DataFrame:
-        return data
+_RESERVED = (
+    r"\d.*|byte|double|float|if|in|int|long|str\d+|strL|using|with"
+    r"|_(all|b|coef|cons|[nN]|pi|pred|r[ce]|se|skip)"
+)
 
 
 class StataFile(Source):
-    """`frame` has what Stata shows: dates, and the labels of a variable that is all labelled."""
+    """`frame` has what Stata shows, and `variables` what it stores."""
 
-    def __init__(self, content: bytes, decimal: str | None) -> None:
-        if content and content[0] in _OLD_VERSIONS and content[1:2] < b"\3":
+    def __init__(self, content: bytes, reading: Reading) -> None:
+        if content and content[0] in range(102, 112) and content[1:2] < b"\3":
             raise ValueError("The input is from Stata 7 or earlier. Save it with a later Stata.")
+        is_unicode = re.match(rb"<stata_dta><header><release>1(1[89]|2)", content) is not None
         try:
-            with _Raw(io.BytesIO(content), convert_dates=False, convert_categoricals=False) as file:
-                self._raw = file.read()
-                label_sets, descriptions = file.value_labels(), file.variable_labels()
-                self._title = file.data_label
-                self._formats = dict(zip(self._raw, file._fmtlist, strict=True))
-                set_names = dict(zip(self._raw, file._lbllist, strict=True))
-        except Exception as error:  # pandas raises whatever the damage happens to cause
+            with warnings.catch_warnings(), StataReader(io.BytesIO(content)) as file:
+                warnings.simplefilter("error", UnicodeWarning)
+                raw = file.read(
+                    convert_dates=False, convert_categoricals=False, convert_missing=True
+                )
+                sets, descriptions, title = (
+                    file.value_labels(),
+                    file.variable_labels(),
+                    file.data_label,
+                )
+            about = pyreadstat.read_dta(
+                io.BytesIO(content), metadataonly=True, encoding=None if is_unicode else "latin1"
+            )[1]
+        except UnicodeWarning:
+            raise ValueError(
+                "The input has text that is not UTF-8. Run `unicode translate` on it in Stata."
+            ) from None
+        except Exception as error:  # they raise whatever the damage happens to cause
             raise ValueError(
                 f"The input is not a whole Stata file ({error}). Save it again from Stata."
             ) from None
-        self._values = pd.DataFrame({name: _mask(raw) for name, raw in self._raw.items()})
-        value_labels = {
-            name: {int(code): label for code, label in label_sets[set_name].items()}
-            for name, set_name in set_names.items()
-            if label_sets.get(set_name)
+        kinds = about.readstat_variable_types
+        texts = {title, *descriptions.values(), *(x for own in sets.values() for x in own.values())}
+        texts.update(*(raw[name].unique() for name in raw if kinds[name] == "string"))
+        meant = {} if is_unicode else _decoded(sorted(x for x in texts if not x.isascii()), reading)
+        self.title = meant.get(title, title)
+        self.label_sets = {
+            name: {int(code): meant.get(x, x) for code, x in own.items()}
+            for name, own in sets.items()
         }
-        shown = {
-            name: _show(values, self._formats[name], value_labels.get(name, {}))
-            for name, values in self._values.items()
+        self.variables = [
+            dta.Variable(
+                name,
+                _as_stored(column, kinds[name], meant),
+                about.original_variable_types[name] or "",
+                about.variable_to_label.get(name, ""),
+                meant.get(descriptions[name], descriptions[name]),
+            )
+            for name, column in raw.items()
+        ]
+        labels = {
+            x.name: self.label_sets[x.label_set]
+            for x in self.variables
+            if self.label_sets.get(x.label_set)
         }
-        super().__init__(pd.DataFrame(shown), decimal)
-        self.descriptions = {name: text for name, text in descriptions.items() if text}
-        self.value_labels = value_labels
-
-    def unlabelled(self, name: str) -> pd.Series:
-        return self.frame[name] if self.frame[name].dtype.kind == "M" else self._values[name]
-
-    def portable(self) -> pd.DataFrame:
-        for name, raw in self._raw.items():
-            if raw.dtype.kind in "if" and (raw > _DOT[raw.dtype.name]).any():
-                note(f"Only Stata has the missing values .a to .z. In {name!r} they become plain.")
-        return self.frame
-
-    def write_back(self, labels: pd.Series, path: Path) -> None:
-        frame = pd.concat([self._values, labels], axis=1)
-        writer = _writer(frame, self, path, data_label=self._title)
-        for i, (name, raw) in enumerate(self._raw.items()):
-            if raw.dtype.kind in "if":
-                writer.data.isetitem(i, raw)
-                writer.fmtlist[i] = self._formats[name]
-        writer.write_file()
-
-
-def export(source: Source, labels: pd.Series, path: Path) -> None:
-    frame = pd.concat([source.portable(), labels], axis=1)
-    frame = pd.concat([_storable(column) for _, column in frame.items()], axis=1)
-    dates = {
-        name: "td" if column.dt.normalize().equals(column) else "tc"
-        for name, column in frame.items()
-        if column.dtype.kind == "M"
-    }
-    _writer(frame, source, path, convert_dates=dates).write_file()
-
-
-def _writer(frame: pd.DataFrame, source: Source, path: Path, **options: Any) -> StataWriterUTF8:
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise ValueError(f"Stata cannot hold several columns called {twice!r}. Rename them.")
-    frame = frame.rename(columns={"": "unnamed"})
-    texts = [name for name, column in frame.items() if column.dtype == object]
-    frame[texts] = frame[texts].fillna("")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InvalidColumnName)
-        writer = StataWriterUTF8(
-            path,
-            frame,
-            write_index=False,
-            variable_labels={
-                name: text[:_LONGEST_LABEL] for name, text in source.descriptions.items()
-            },
-            value_labels=source.value_labels,
-            convert_strl=[
-                name
-                for name in texts
-                if frame[name].str.encode("utf-8").str.len().max() > _LONGEST_STR
-            ],
-            **options,
+        frame = pd.DataFrame({x.name: _value(x) for x in self.variables})
+        periods = {
+            x.name: own for x in self.variables if (own := _periods(frame[x.name], _unit(x)))
+        }
+        super().__init__(frame, reading, labels | periods)
+        self.value_labels, self.descriptions = (
+            labels,
+            {x.name: x.description for x in self.variables},
         )
-    for old, new in zip(frame.columns, writer.varlist, strict=True):
-        if old != new:
-            note(f"Stata does not allow the name {old!r}, so that column is called {new!r}.")
-    return writer
+        self.losses = [
+            f"Only Stata has the missing values .a to .z. In {x.name!r} they become plain."
+            for x in self.variables
+            if x.values.dtype != object and (x.values > _DOT[x.values.dtype.name]).any()
+        ]
 
 
-def _mask(raw: pd.Series) -> pd.Series:
-    if raw.dtype.kind not in "if":
-        return raw.astype(object)
+def _decoded(texts: list[str], reading: Reading) -> dict[str, str]:
+    """Before Stata 14 a file does not say its encoding, and pandas takes it for Latin-1."""
+    raw = [text.encode("latin1") for text in texts]
+    encoding = decode(b"  ".join(raw), reading.encoding, has_lines=False)[1]
+    return {text: own.decode(encoding) for text, own in zip(texts, raw, strict=True)}
+
+
+def _as_stored(column: pd.Series, kind: str, meant: dict[str, str]) -> Any:
+    if kind == "string":
+        return np.array([meant.get(text, text) for text in column.tolist()], dtype=object)
+    values = [getattr(x, "value", x) for x in column.tolist()] if column.dtype == object else column
+    return np.array(values, dtype={"float": "float32", "double": "float64"}.get(kind, kind))
+
+
+def _unit(variable: dta.Variable) -> str:
+    return match[1] if (match := re.match(r"%-?(d|t[a-zC])", variable.form)) else ""
+
+
+def _value(variable: dta.Variable) -> pd.Series:
+    raw, unit = pd.Series(variable.values, dtype=variable.values.dtype), _unit(variable)
+    if raw.dtype == object:
+        return raw
     missing = raw >= _DOT[raw.dtype.name]
-    if raw.dtype.kind == "i" and missing.any():
-        raw = raw.astype(raw.dtype.name.capitalize())
-    return raw.mask(missing)
+    if unit not in _MILLISECONDS:
+        has_gaps = raw.dtype.kind == "i" and missing.any()
+        return (raw.astype(raw.dtype.name.capitalize()) if has_gaps else raw).mask(missing)
+    elapsed = raw.astype(float).mask(missing).to_numpy() * _MILLISECONDS[unit]
+    if unit == "tC":
+        ends = np.sort(np.array(_AFTER_LEAP_SECONDS, "datetime64[ms]") - _EPOCH).astype(float)
+        elapsed = elapsed - 1000 * (ends + 1000 * np.arange(len(ends))).searchsorted(
+            elapsed, "right"
+        )
+    return pd.Series(_EPOCH + elapsed.astype("timedelta64[ms]"))
 
 
-def _show(values: pd.Series, form: str, labels: dict[int, str]) -> pd.Series:
-    """A variable as Stata displays it, where that loses nothing."""
-    unit = match[1].lower() if (match := re.match(r"%-?(d|t[a-zC])", form)) else ""
-    if unit in _MILLISECONDS:
-        elapsed = values.to_numpy(dtype=float, na_value=np.nan) * _MILLISECONDS[unit]
-        return pd.Series(_EPOCH + elapsed.astype("timedelta64[ms]"))
-    if not labels and unit not in _PERIODS_A_YEAR:
-        return values
-    codes = sorted(values.dropna().unique())
-    if unit in _PERIODS_A_YEAR:
-        parts = {code: divmod(int(code), _PERIODS_A_YEAR[unit]) for code in codes}
-        labels = {code: f"{1960 + year}{unit[1]}{part + 1}" for code, (year, part) in parts.items()}
-    shown = {code: labels[code] for code in codes if labels.get(code)}
-    if not 0 < len(codes) == len(set(shown.values())):
-        return values
-    return values.map(shown).astype(pd.CategoricalDtype(list(shown.values())))
+def _periods(values: pd.Series, unit: str) -> dict[Any, str]:
+    codes = values.dropna().unique() if unit in _PERIODS_A_YEAR else ()
+    parts = {code: divmod(int(code), _PERIODS_A_YEAR[unit]) for code in codes}
+    return {code: f"{1960 + year}{unit[1]}{part + 1}" for code, (year, part) in parts.items()}
 
 
-def _storable(column: pd.Series) -> pd.Series:
-    """A column in a type that Stata has. What no such type holds exactly becomes text."""
+def write(source: Source, labels: pd.Series, path: Path, _: bool) -> None:
+    variables, sets, title, columns = [], {}, "", [labels]
+    if isinstance(source, StataFile):
+        variables, sets, title = list(source.variables), source.label_sets, source.title
+    else:
+        columns[:0] = [column for _, column in source.portable().items()]
+    olds = [*(one.name for one in variables), *(str(column.name) for column in columns)]
+    if len({*olds}) < len(olds):
+        twice = next(name for name in olds if olds.count(name) > 1)
+        raise ValueError(f"Stata cannot hold several columns called {twice!r}. Rename them.")
+    for column in columns:
+        old = str(column.name)
+        name, own = _legal(old, olds), source.value_labels.get(old, {})
+        if own and all(isinstance(code, int) and abs(code) < _DOT["int32"] for code in own):
+            column, sets[name] = source.codes[old], own
+        elif isinstance(column.dtype, pd.CategoricalDtype) and is_text(column.cat.categories):
+            codes, sets[name] = (
+                column.cat.codes.astype("Int32"),
+                dict(enumerate(column.cat.categories)),
+            )
+            column = codes.mask(codes < 0)
+        elif own:
+            note(f"Stata labels only whole numbers, so {old!r} loses its value labels.")
+        variables.append(
+            dta.Variable(
+                name, *_storable(column), name * (name in sets), source.descriptions.get(old, "")
+            )
+        )
+    dta.write(path, variables, sets, title)
+
+
+def _legal(old: str, taken: list[str]) -> str:
+    stem = re.sub(r"\W", "_", old) or "unnamed"
+    name = stem = (f"_{stem}" if re.fullmatch(_RESERVED, stem) else stem)[:32]
+    for n in range(1, len(taken) + 1):
+        name = name if name == old or name not in taken else f"{stem[: 31 - len(str(n))]}_{n}"
+    if old and name != old:
+        note(f"Stata does not allow the name {old!r}, so that column is called {name!r}.")
+    taken.append(name)
+    return name
+
+
+def _storable(column: pd.Series) -> tuple[Any, str]:
+    """As Stata stores it, with any format. What no type of Stata's holds exactly becomes text."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        if pd.api.types.infer_dtype(column.cat.categories) == "string":
-            return column
         column = column.astype(object).convert_dtypes()
-    content = pd.api.types.infer_dtype(column, skipna=True)
-    if content == "date":
-        return pd.to_datetime(column)
-    known = column.dropna()
-    if column.dtype.kind in "iu":
-        if known.between(-(2**31) + 1, _DOT["int32"] - 1).all():
-            return column.astype("Int32")
-        if known.between(-(2**53), 2**53).all():
-            return column.astype("float64")
-    elif column.dtype.kind == "M":
-        if column.dt.tz is None and known.dt.floor("ms").equals(known):
-            return column
-    elif column.dtype.kind == "b" or (column.dtype.kind == "f" and np.isfinite(known).all()):
-        return column
-    if content not in ("string", "empty"):
+    if pd.api.types.infer_dtype(column, skipna=True) == "date":
+        column = pd.Series(
+            np.array(column.mask(column.isna(), None), "datetime64[ms]"), name=column.name
+        )
+    known, kind, stored, form = column.dropna(), column.dtype.kind, "", ""
+    if kind == "M" and column.dt.tz is None and known.dt.floor("ms").equals(known):
+        elapsed = (column.to_numpy("datetime64[ms]") - _EPOCH) / np.timedelta64(1, "ms")
+        form, stored = "%td" if known.dt.normalize().equals(known) else "%tc", "float64"
+        column = pd.Series(elapsed / _MILLISECONDS[form[1:]])
+    elif kind in "iu" and known.between(-(2**53), 2**53).all():
+        stored = "int32" if known.between(1 - 2**31, _DOT["int32"] - 1).all() else "float64"
+    elif kind == "f":
+        fitting = ("float32", "float64")[column.dtype.itemsize > 4 :]
+        stored = next((one for one in fitting if (known.abs() < _DOT[one]).all()), "")
+    if stored := "int8" if kind == "b" else stored:
+        return np.where(column.isna(), _DOT[stored], column.to_numpy(float, na_value=0)).astype(
+            stored
+        ), form
+    if len(known) and not is_text(column):
         note(f"No type in Stata holds the values of {column.name!r} exactly, so they are text.")
-    return column.astype(object).map(str, na_action="ignore").astype(object)
+    texts = np.array([*map(str, column.astype(object).mask(column.isna(), ""))], dtype=object)
+    if any("\0" in text for text in texts):
+        raise ValueError(
+            f"{column.name!r} has a zero byte, at which Stata ends a text. Write Parquet."
+        )
+    return texts, form
