@@ -29,8 +29,10 @@ def label_sample(partition: Any, panel: DaskPanel, model: AnyModel) -> Labelling
     if partition.ndim != 1 or partition.npartitions != panel._frame.npartitions:
         raise ValueError("partition must be one column, with the same parts as the Panel's frame.")
     values = partition.drop_duplicates(split_out=1).head(_MOST_LABELS + 1, npartitions=-1)
-    if values.isna().any() or len(values) > _MOST_LABELS:
-        raise ValueError(f"partition must label every row, with at most {_MOST_LABELS:,} labels.")
+    if values.isna().any():
+        raise ValueError("partition is missing in some rows. Label every row.")
+    if len(values) > _MOST_LABELS:
+        raise ValueError(f"partition has more than {_MOST_LABELS:,} labels. Group them.")
     return Labelling(np.zeros(0, np.intp), len(values), None, values.sort_values().tolist())
 
 

@@ -223,3 +223,24 @@ def test_a_fault_outside_the_sample_is_found(buses, change, message):
     row = buses[~buses.bus.isin(sampled.bus)].iloc[[0]].assign(**change)
     with pytest.raises(ValueError, match=message):
         repad.Panel(scattered(pd.concat([buses, row])), **roles)
+
+
+def test_what_only_other_agents_show_is_an_error(buses):
+    roles = ROLES | {"sample_size": 3}
+    others = ~buses.bus.isin(buses.bus[repad.Panel(scattered(buses), **roles).sample._index])
+    with pytest.raises(ValueError, match="'q1' is infinite in some rows"):
+        repad.Panel(scattered(buses.assign(q1=buses.q1.mask(others, np.inf))), **roles)
+    with pytest.raises(ValueError, match='Pass time_step="1 month"'):
+        repad.Panel(scattered(buses[others | (buses.month < 9)]), **roles | {"time": "code"})
+
+
+def test_the_sample_has_agents_with_weight(buses):
+    frame = scattered(buses.assign(w=1.0 * (buses.bus % 20 == 7)))
+    assert repad.Panel(frame, **ROLES, weights="w", sample_size=4).sample.n_agents == 4
+
+
+def test_parts_whose_categories_clash_are_named(buses):
+    unordered = buses[1::2].assign(wear=buses.wear.cat.as_unordered())
+    frame = dd.from_map(lambda part: part, [buses[::2], unordered], enforce_metadata=False)
+    with pytest.raises(ValueError, match="parts of a categorical column"):
+        repad.Panel(frame, **ROLES | {"x": "wear"})

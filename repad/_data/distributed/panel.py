@@ -55,13 +55,11 @@ class DaskPanel(Panel):
         size = size if size is None else check_integer("sample_size", size, 1)
         seed = check_integer("random_state", seed, 0)
         self._frame = data[columns_of(roles)]
-        rows = draw(self._frame, roles.agent if roles.market is None else roles.market, size, seed)
+        rows = draw(self._frame, roles, size, seed)
         with contextlib.suppress(TypeError):  # which encode explains
             rows = rows.sort_values([roles.agent, roles.time])
-        try:
+        with without_row_numbers():
             coded, dropped = encode(Table(rows), roles, time_step, drop_missing)
-        except ValueError as error:
-            raise without_row_numbers(error) from None
         self._sample = _panel(roles, coded, dropped, rows.index)
         clock = read_clock(Table(rows), roles, time_step)
         self._reader = Reader(roles, drop_missing, clock, coded.clock)
@@ -168,7 +166,8 @@ def _panel(roles: Roles, coded: Coded, dropped: dict[str, int], index: pd.Index 
 
 
 def _with_labels(part: pd.DataFrame, partition: Any) -> pd.DataFrame:
-    return part.assign(**{_LABEL: partition.apply(part).astype(np.int32)})
+    with without_row_numbers():
+        return part.assign(**{_LABEL: partition.apply(part).astype(np.int32)})
 
 
 def _given_labels(part: pd.DataFrame, coded: Coded) -> Indices:

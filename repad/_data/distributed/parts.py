@@ -1,7 +1,8 @@
 """One worker's share of the agents, read as the whole table would be."""
 
+import contextlib
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,23 +10,30 @@ import pandas as pd
 
 from repad._data.clock import Clock
 from repad._data.coded import Coded
-from repad._data.encode import Dropped, encode
+from repad._data.encode import Dropped, encode, read_clock
 from repad._data.roles import Roles
 from repad._data.table import Table
 from repad._data.times import Ticks
 
-# Rows have no numbers once they are shuffled.
+# Rows have no numbers once they are shuffled, and the clock is the sample's.
 _ROW_NUMBERS = {
     r"Rows \d+ and \d+ \(counting from 0\)": "Two rows",
     r"([\d,]+ rows, first in )?row \d+ \(counting from 0\)": "some rows",
+    "The model was fitted on": "The Panel's sample has",
+    "crowd one step of the agent and time": "of an agent are less than a step apart",
+    "For ISO weeks, fit with": "For ISO weeks, pass",
 }
 
 
-def without_row_numbers(error: ValueError) -> ValueError:
-    message = str(error)
-    for pattern, words in _ROW_NUMBERS.items():
-        message = re.sub(pattern, words, message)
-    return ValueError(message)
+@contextlib.contextmanager
+def without_row_numbers() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        for pattern, words in _ROW_NUMBERS.items():
+            message = re.sub(pattern, words, message)
+        raise ValueError(message) from None
 
 
 @dataclass(frozen=True)
@@ -56,12 +64,18 @@ class Reader:
         """Its agents must be whole. Periods go by time, also where a horizon counts by age."""
         if not len(part):
             return None, {}
-        try:
+        with without_row_numbers():
             roles = replace(self.roles, age=None)
             coded, dropped = encode(Table(part), roles, self.clock, self.drop_missing)
-        except ValueError as error:
-            raise without_row_numbers(error) from None
         return (coded if len(coded) else None), dropped
+
+    def check_clock(self, part: pd.DataFrame) -> None:
+        """Times may be calendar codes, though the sample had too few to show it."""
+        if self.clock.undecided and (own := read_clock(Table(part), self.roles, None)).code:
+            raise ValueError(
+                f"{self.roles.time!r} looks like a calendar code, which the sample was too small "
+                f'to show. Pass time_step="{own.step}", or an integer if these are plain numbers.'
+            )
 
     def ticks(self, part: pd.DataFrame) -> Ticks:
         """Of the column by which a horizon counts, in the part's own order."""

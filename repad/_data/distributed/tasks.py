@@ -1,7 +1,8 @@
 """The few things that are asked of Dask."""
 
+import contextlib
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -49,7 +50,29 @@ def regrouped(tables: Sequence[Any], example: pd.DataFrame, key: Hashable) -> An
     return dask.dataframe.from_delayed(tables, example, verify_meta=False).shuffle(on=[key])
 
 
+@contextlib.contextmanager
+def _clashes_explained() -> Iterator[None]:
+    try:
+        yield
+    except TypeError as error:
+        if "categori" not in str(error).lower():
+            raise
+        raise ValueError(
+            f"Dask cannot join the parts of a categorical column ({error}). Remove any empty files "
+            "and give all parts the same categories, or store the column as numbers or text."
+        ) from error
+
+
+@_clashes_explained()
 def compute(*tasks: Any) -> tuple[Any, ...]:
     import dask
 
     return dask.compute(*tasks)
+
+
+@_clashes_explained()
+def concat(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """With the union of their categories."""
+    from dask.dataframe.dispatch import concat
+
+    return concat(list(tables), uniform=True)
