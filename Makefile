@@ -8,7 +8,7 @@ COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_parti
 INSTALL = $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: build/installed
 	$(BIN)/repad demo
@@ -22,6 +22,9 @@ lint: build/installed-dev
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+
+docs: build/installed-dev
+	$(BIN)/mkdocs build
 
 bench: build/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.speed

@@ -45,7 +45,12 @@ class BuildExtensions(build_ext):
             # Many Pythons pass -O2, at which GCC leaves the kernels' loops unvectorised.
             optimise = [] if "CFLAGS" in os.environ else ["-O3", "-g0"]
             for extension in self.extensions:
-                extension.extra_compile_args = ["-fvisibility=hidden", *optimise]
+                # Fused multiplications round differently, and ARM would grow other trees.
+                extension.extra_compile_args = [
+                    "-fvisibility=hidden",
+                    "-ffp-contract=off",
+                    *optimise,
+                ]
         super().build_extensions()
 
 

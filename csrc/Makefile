@@ -13,11 +13,11 @@ build/librepad.a: $(SOURCES:%.c=build/%.o)
 build/%.o: %.c $(HEADERS) | build
 	$(CC) -std=c99 $(CFLAGS) -c $< -o $@
 
-# The tests supply the allocator, so that they can make it fail.
+# The tests supply the allocator, so that they can make it fail. RUN may name an emulator.
 test: | build
 	$(CC) $(STRICT) $(SANITIZE) -I. -Dcalloc=test_calloc -Drealloc=test_realloc \
-		$(SOURCES) $(wildcard tests/*.c) -lm -o build/test_solver
-	build/test_solver
+		$(SOURCES) $(wildcard tests/*.c) -lm -o build/test_solver$(EXE)
+	$(RUN) build/test_solver$(EXE)
 
 build:
 	mkdir -p build

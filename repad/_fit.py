@@ -45,6 +45,13 @@ class Model(Specification):
     shares_by
         The variables of an agent's first state on which the shares of the types depend. The default
         is all of them, and ``[]`` is none.
+
+    Examples
+    --------
+    >>> import repad
+    >>> keep, replace = {"upkeep": "mileage"}, {"cost": "partition"}
+    >>> repad.Model({0: keep, 1: replace}, discount=0.9).actions
+    [0, 1]
     """
 
     __module__ = "repad"
@@ -94,6 +101,14 @@ class Model(Specification):
         Returns
         -------
         Result
+
+        Examples
+        --------
+        >>> import repad
+        >>> buses = repad.datasets.bus(n_agents=200)
+        >>> result = buses.model.fit(buses.panel, partition="auto")
+        >>> print(round(result.params["c_m"], 1))  # the truth is -0.2
+        -0.2
         """
         more = estimate_discount, n_starts, random_state
         return fit(
@@ -115,10 +130,40 @@ class Model(Specification):
     ) -> CrossFit:
         """Estimate on each fold of agents with a partition learned on the others, and pool.
 
-        `partition` is ``"auto"`` or an estimator. The other `options` are those of `fit`.
+        Parameters
+        ----------
+        panel
+            The data.
+        partition
+            ``"auto"`` or an estimator.
+        n_folds
+            How many groups the agents, or markets, are divided into.
+        random_state
+            A seed or a NumPy generator.
+        n_jobs
+            How many tasks run at once. None is one, and -1 one a core.
+        **options
+            Those of `fit`.
+
+        Returns
+        -------
+        CrossFit
+            The pooled estimates, and each fold's Result.
         """
         return fit_folds(self, panel, partition, n_folds, random_state, n_jobs, options)
 
     def likelihood(self, panel: Panel, partition: Any = None) -> Likelihood:
-        """The log-likelihood with its gradient and Hessian, to hand to another optimiser."""
+        """The log-likelihood with its gradient and Hessian, to hand to another optimiser.
+
+        Parameters
+        ----------
+        panel
+            The data.
+        partition
+            As in `fit`.
+
+        Returns
+        -------
+        Likelihood
+        """
         return likelihood(self, panel, partition)

@@ -35,6 +35,17 @@ class Game(GameSpecification):
         ``{x column: values}``: states to add to those in the panel. Such a grid grows no further.
     available
         ``{player: {action: condition on the state}}``.
+
+    Examples
+    --------
+    >>> import repad
+    >>> utility = {
+    ...     "a": {0: {}, 1: {"profit": 1, "rivalry": "b", "entry": "I(1 - was_a)"}},
+    ...     "b": {0: {}, 1: {"profit": 1, "rivalry": "a", "entry": "I(1 - was_b)"}},
+    ... }
+    >>> game = repad.Game(utility, 0.9, {"was_a": repad.Rule("a"), "was_b": repad.Rule("b")})
+    >>> game.solve({"profit": 0, "rivalry": 0, "entry": 0}).shares.round(2).tolist()
+    [0.5, 0.5, 0.5, 0.5]
     """
 
     __module__ = "repad"

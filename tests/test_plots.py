@@ -311,3 +311,18 @@ def test_a_game_is_drawn_a_player_at_a_time():
         assert "active2" in ax.get_ylabel()
     with pytest.raises(ValueError, match="For a game"):
         plots.choice_probabilities(result)
+
+
+def test_lines_differ_without_colour_and_axes_name_the_choice_and_level():
+    simulation = repad.datasets.bus(n_agents=100, n_periods=40)
+    tree = repad.RePaDCV().fit(simulation.panel)
+    result = simulation.model.fit(simulation.panel, tree.partition_)
+    lines = plots.choice_probabilities(result).get_legend().get_lines()[2:]
+    assert len({(one.get_marker(), one.get_linestyle()) for one in lines}) == len(lines) > 2
+    scores, (low, high) = tree.cv_results_.score, plots.cv_curve(tree).get_ylim()
+    assert low < scores[tree.cv_results_.chosen].item() < high < low + np.ptp(scores) / 3
+    draws = result.bootstrap(4, progress=False)
+    ax = plots.counterfactual(
+        result.counterfactual(params={"c_m": -0.1}, bootstrap=draws, alpha=0.1)
+    )
+    assert "replace = 1, with 90% intervals" in " ".join(ax.get_xlabel().split())

@@ -60,18 +60,19 @@ class Panel:
     sample_size, random_state
         For a Dask DataFrame: how many whole agents, or markets, the partition is learned on, and
         the seed that draws them. The default is as many as have about 500,000 rows.
+
+    Examples
+    --------
+    >>> import repad
+    >>> data = {"id": [1, 1, 1, 2, 2], "year": [1, 2, 4, 1, 2], "buy": [0, 1, 0, 0, 0]}
+    >>> panel = repad.Panel(data, agent="id", time="year", choice="buy")
+    >>> panel.n_transitions, panel.n_gaps
+    (2, 1)
     """
 
     __module__ = "repad"
 
     _census: Census | None = None
-
-    def __new__(cls, data: Any = None, *roles: Any, **options: Any) -> "Panel":
-        if cls is Panel and is_dask(data):
-            from repad._data.distributed.panel import DaskPanel
-
-            return object.__new__(DaskPanel)
-        return object.__new__(cls)
 
     def __init__(
         self,
@@ -98,6 +99,10 @@ class Panel:
         derived = check_mapping("lags", lags), check_mapping("bins", bins)
         chosen: Any = _names(choice) if isinstance(choice, list | tuple | pd.Index) else choice
         self._roles = Roles(agent, time, chosen, *several, market, *derived, age, weights)
+        if is_dask(data):
+            from repad._data.distributed.panel import DaskPanel
+
+            self.__class__ = DaskPanel
         self._read(data, time_step, missing == "drop", sample_size, random_state)
 
     def _read(self, data: Any, time_step: Any, drop_missing: bool, size: Any, seed: Any) -> None:
@@ -136,6 +141,11 @@ class Panel:
             `lags` may also call ``"choice"``.
         chosen
             The column that is 1 or True in the chosen row, and 0 or False in the others.
+
+        Returns
+        -------
+        Panel
+            With a row for each agent and time.
         """
         table, lags = Table(data), check_mapping("lags", options.pop("lags", None))
         aliases = {chosen, *(() if "choice" in table else ["choice"])}
@@ -183,10 +193,12 @@ class Panel:
 
     @property
     def n_rows(self) -> int:
+        """The rows, without any that were dropped."""
         return len(self._coded)
 
     @property
     def n_agents(self) -> int:
+        """The distinct agents."""
         return int(np.count_nonzero(np.diff(self._coded.agent))) + 1
 
     @property

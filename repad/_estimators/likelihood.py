@@ -17,10 +17,7 @@ from repad._utility.table import Memory
 
 
 class Likelihood(_pickles.Unlisted):
-    """The log-likelihood of a panel's choices, for another optimiser. See `Model.likelihood`.
-
-    Each method takes an array in the order of `names`, or a dict or Series by name.
-    """
+    """The log-likelihood of a panel's choices, for another optimiser. See `Model.likelihood`."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -31,13 +28,46 @@ class Likelihood(_pickles.Unlisted):
         return list(self._problem.utility.names)
 
     def log_likelihood(self, params: Any) -> float:
+        """The sum over all weighted rows.
+
+        Parameters
+        ----------
+        params
+            An array in the order of `names`, or a dict or Series by name.
+
+        Returns
+        -------
+        float
+        """
         return self._problem.likelihood().evaluate(self._read(params)).value
 
     def gradient(self, params: Any) -> Floats:
+        """The derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params
+            An array in the order of `names`, or a dict or Series by name.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         likelihood = self._problem.likelihood()
         return likelihood.differentiate(likelihood.evaluate(self._read(params))).gradient
 
     def hessian(self, params: Any) -> Floats:
+        """Its matrix of second derivatives.
+
+        Parameters
+        ----------
+        params
+            An array in the order of `names`, or a dict or Series by name.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         likelihood = self._problem.likelihood()
         point = likelihood.evaluate(self._read(params))
         return -likelihood.curvature(point, likelihood.differentiate(point))

@@ -44,7 +44,20 @@ class PartitionEstimator(Versioned, ABC):
     _training: LeafRows | Tally
 
     def fit(self: Self, panel: Panel, y: None = None) -> Self:
-        """Learn the partition. `y` is there for scikit-learn, and is ignored."""
+        """Learn the partition.
+
+        Parameters
+        ----------
+        panel
+            The data. Of a Dask DataFrame, its sample is used.
+        y
+            Ignored. It is there for scikit-learn.
+
+        Returns
+        -------
+        RePaD or RePaDCV
+            This estimator, fitted.
+        """
         for message in self._learn(check_panel(panel).sample):
             warnings.warn(message, PartitionWarning, stacklevel=2)
         return self
@@ -134,12 +147,35 @@ class PartitionEstimator(Versioned, ABC):
         return training
 
     def predict(self, data: Any) -> Any:
-        """The partition of each row of a Panel, or of any table with the q columns."""
+        """The partition of each row of a Panel, or of any table with the q columns.
+
+        Parameters
+        ----------
+        data
+            A Panel or a table.
+
+        Returns
+        -------
+        numpy.ndarray
+            Labels from 0, or a lazy Dask collection for rows in a Dask DataFrame.
+        """
         self._check_fitted()
         return self.partition_.apply(data)
 
     def score(self, panel: Panel, y: None = None) -> float:
-        """The paper's validation score on `panel`, from the training counts. Higher is better."""
+        """The paper's validation score on `panel`, from the training counts. Higher is better.
+
+        Parameters
+        ----------
+        panel
+            Other agents, with the same columns.
+        y
+            Ignored. It is there for scikit-learn.
+
+        Returns
+        -------
+        float
+        """
         self._check_fitted()
         coded = check_panel(panel)._coded
         finite_horizon, lambda_rel, smoothing = self._scored_as
@@ -149,16 +185,42 @@ class PartitionEstimator(Versioned, ABC):
         return PaperScore(self._tally, held, lambda_rel, smoothing)(identity)
 
     def summary(self) -> pd.DataFrame:
-        """A row a partition: its rule, its training rows, and the share of each choice."""
+        """A row a partition: its rule, its training rows, and the share of each choice.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         self._check_fitted()
         return partition_table(self.partition_, self._tally)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments."""
+        """The constructor's arguments.
+
+        Parameters
+        ----------
+        deep
+            Ignored. It is there for scikit-learn.
+
+        Returns
+        -------
+        dict
+        """
         return {name: getattr(self, name) for name in _defaults(type(self))}
 
     def set_params(self: Self, **params: Any) -> Self:
-        """Change the constructor's arguments."""
+        """Change the constructor's arguments.
+
+        Parameters
+        ----------
+        **params
+            New values, by name.
+
+        Returns
+        -------
+        RePaD or RePaDCV
+            This estimator.
+        """
         known = self.get_params()
         for name in params:
             if name not in known:

@@ -73,6 +73,13 @@ class RePaDCV(PartitionEstimator):
         The arguments with which `RePaD` repeats that fit.
     cv_results_ : pandas.DataFrame
         A row a candidate, with its score and the standard error of its gap to the best.
+
+    Examples
+    --------
+    >>> import repad
+    >>> buses = repad.datasets.bus(n_agents=200)
+    >>> sorted(repad.RePaDCV().fit(buses.panel).partition_.variables)
+    ['q0', 'q1']
     """
 
     __module__ = "repad"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from repad import _uncut
 from repad._partition.growth.grower import Growth
 from repad._partition.partition import Partition
 from repad._partition.rules import side_text
@@ -52,4 +53,4 @@ def partition_table(partition: Partition, tally: Tally) -> pd.DataFrame:
     columns = {"rule": partition.rules, "rows": rows, "share": rows / rows.sum()}
     for action, taken in zip(tally.actions, counts.T, strict=True):
         columns[f"P({action})"] = taken / rows
-    return pd.DataFrame(columns).rename_axis("partition")
+    return _uncut.Frame(columns, pd.RangeIndex(len(rows), name="partition"))

@@ -54,6 +54,13 @@ class RePaD(PartitionEstimator):
         A row a tree size, the root first: the split, the paper's two log-likelihoods, the lift.
     importances_ : pandas.DataFrame
         For each q column, the log-likelihood that its splits gained in choices and transitions.
+
+    Examples
+    --------
+    >>> import repad
+    >>> buses = repad.datasets.bus(n_agents=200)
+    >>> repad.RePaD(4).fit(buses.panel).partition_.n_partitions
+    4
     """
 
     __module__ = "repad"

@@ -62,6 +62,7 @@ class Partition:
 
     @property
     def n_partitions(self) -> int:
+        """The number of labels."""
         return max(self._labels.values()) + 1
 
     @property
@@ -133,12 +134,32 @@ class Partition:
         return [f"{name} = {formula}" for name, formula in self.indices.items()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the partition as JSON. An existing file is replaced whole or not at all."""
+        """Write the partition as JSON. An existing file is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        None
+        """
         saving.write(self.__getstate__(), path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Partition":
-        """Read a file that `save` wrote. No code in the file is run."""
+        """Read a file that `save` wrote. No code in the file is run.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        Partition
+        """
         partition = cls()
         document = saving.from_document(saving.read(path), path)
         partition._tree, partition._labels, partition._indices = document

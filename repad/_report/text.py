@@ -4,22 +4,9 @@ import html
 import math
 from typing import NamedTuple
 
-_LATEX = str.maketrans(
-    {
-        **{char: "\\" + char for char in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # At the start of a row, these would be read as arguments of the line break before it.
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-        "\n": " ",
-    }
-)
+from repad._report.latex import escape
+
+_WIDEST_NAME = 45
 
 
 class TextTable(NamedTuple):
@@ -59,9 +46,11 @@ class TextTable(NamedTuple):
 
     def latex(self) -> str:
         """A tabular that needs no package."""
-        lines = [r"\begin{tabular}{l" + "r" * (len(self.blocks[0][0]) - 1) + "}", r"\hline"]
+        is_wide = max(len(row[0]) for block in self.blocks for row in block) > _WIDEST_NAME
+        first = r"p{0.45\linewidth}" if is_wide else "l"  # a long rule wraps, and stays on the page
+        lines = [r"\begin{tabular}{" + first + "r" * (len(self.blocks[0][0]) - 1) + "}", r"\hline"]
         for block in self.blocks:
-            lines += [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in block]
+            lines += [" & ".join(map(escape, row)) + r" \\" for row in block]
             lines.append(r"\hline")
         return "\n".join([*lines, r"\end{tabular}", ""])
 

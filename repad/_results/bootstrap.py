@@ -31,11 +31,32 @@ class Bootstrap(Draws):
         return draws.mask(infinite).std().mask(infinite.any(), np.inf).rename("std_error")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `lower` and `upper` ends of percentile intervals of level 1 - alpha."""
+        """The `lower` and `upper` ends of percentile intervals of level 1 - alpha.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter, with the columns `lower` and `upper`.
+        """
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row a parameter: estimate, std_error, lower, upper, and the draws that identify it."""
+        """A row a parameter: estimate, std_error, lower, upper, and the draws that identify it.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         check_alpha(alpha)
         draws = self.draws
         lower, upper = np.transpose([percentiles(draws[name], alpha) for name in draws])

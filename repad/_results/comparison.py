@@ -19,16 +19,41 @@ class Comparison(Unlisted):
         self._results = dict(results)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a parameter. The columns are (title, "estimate") and (title, "std_error")."""
+        """A row a parameter. The columns are (title, "estimate") and (title, "std_error").
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         frames = {t: r.to_frame()[["estimate", "std_error"]] for t, r in self._results.items()}
         return pd.concat(frames, axis=1)
 
     def to_latex(self, digits: int = 4) -> str:
-        """A LaTeX tabular, with errors in parentheses under the estimates."""
+        """A LaTeX tabular, with errors in parentheses under the estimates.
+
+        Parameters
+        ----------
+        digits
+            The decimals of each number.
+
+        Returns
+        -------
+        str
+        """
         return self._table(digits).latex()
 
     def to_html(self, digits: int = 4) -> str:
-        """The table of `to_latex`, as HTML."""
+        """The table of `to_latex`, as HTML.
+
+        Parameters
+        ----------
+        digits
+            The decimals of each number.
+
+        Returns
+        -------
+        str
+        """
         return self._table(digits).html()
 
     def _table(self, digits: int) -> TextTable:
@@ -43,7 +68,18 @@ class Comparison(Unlisted):
 
 
 def compare(results: Mapping[Any, Result] | Iterable[Result]) -> Comparison:
-    """Put results side by side, from ``{title: result}`` or a list."""
+    """Put results side by side.
+
+    Parameters
+    ----------
+    results
+        A dict of them by title, or a list.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and has `to_frame`, `to_latex` and `to_html`.
+    """
     if not isinstance(results, Mapping):
         listed = results if isinstance(results, Iterable) else [results]
         results = {f"({number})": result for number, result in enumerate(listed, 1)}

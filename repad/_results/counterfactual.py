@@ -1,7 +1,7 @@
 """The tables that set a changed model beside its baseline."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Counterfactual(Versioned):
     __module__ = "repad"
     by_type: "Sequence[Counterfactual]" = ()
     equilibrium: Any = None
+    _alpha: float | None = None
+    _choice: Hashable = "action"
 
     def __init__(
         self,
@@ -48,7 +50,9 @@ class Counterfactual(Versioned):
         outcomes: Outcomes,
         draws: list[Outcomes],
         alpha: float,
+        choice: Hashable = "action",
     ) -> None:
+        self._alpha, self._choice = alpha, choice
         space = estimate.space
         levels: dict[Any, Any] = {PARTITION: ["all", *range(space.n_partitions)]}
         if times is not None:

@@ -48,10 +48,12 @@ class CrossFit(HeadedFrame, Versioned):
 
     @property
     def converged(self) -> bool:
+        """Whether every fold's fit did."""
         return all(result.converged for result in self.results)
 
     @property
     def params(self) -> pd.Series:
+        """The pooled estimates."""
         return self.to_frame()["estimate"]
 
     @property
@@ -60,11 +62,32 @@ class CrossFit(HeadedFrame, Versioned):
         return self.to_frame()["std_error"]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `lower` and `upper` ends of normal intervals of level 1 - alpha."""
+        """The `lower` and `upper` ends of normal intervals of level 1 - alpha.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter, with the columns `lower` and `upper`.
+        """
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row a shared parameter: estimate, std_error, lower and upper."""
+        """A row a shared parameter: estimate, std_error, lower and upper.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         shared = self._shared()
         rows = np.array([result._estimate.sample.counts.sum() for result in self.results])
         estimates, errors = [], []

@@ -82,6 +82,7 @@ class Draws(HeadedFrame):
 
     @property
     def n_failed(self) -> int:
+        """The draws that gave no estimates."""
         return sum(draw.failure is not None for draw in self._draws)
 
     def _heading(self) -> str:

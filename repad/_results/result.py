@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from repad import _uncut
 from repad._checks import check_finite, check_integer, shortlist
 from repad._data.distributed.panel import refusal
 from repad._errors import ConvergenceError, IdentificationWarning, RepadWarning
@@ -76,7 +77,7 @@ class Result(Predictions):
     @property
     def terms(self) -> pd.Series:
         """What each parameter multiplies: its column, its level, and its partition's rule."""
-        return pd.Series(self._report().terms(), self._estimate.names, object, "term")
+        return _uncut.Series(self._report().terms(), self._estimate.names, object, "term")
 
     @property
     def std_errors(self) -> pd.Series:
@@ -85,6 +86,7 @@ class Result(Predictions):
 
     @property
     def covariance(self) -> pd.DataFrame:
+        """Of the estimates, by name."""
         names = self._estimate.names
         return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True)
 
@@ -185,6 +187,19 @@ class Result(Predictions):
         ``"types"``: whether agents differ in ways that no column shows; and ``"transitions"``:
         whether the moves depart from the fitted laws. Each has its `p_value`, its `verdict` at the
         1% level, its `question`, and `advice` on what to do next.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a test.
+
+        Examples
+        --------
+        >>> import repad
+        >>> buses = repad.datasets.bus(n_agents=200)
+        >>> result = buses.model.fit(buses.panel, buses.partition)
+        >>> list(result.check().index)
+        ['q', 'types', 'transitions']
         """
         return check_table(self._tested())
 
@@ -244,26 +259,77 @@ class Result(Predictions):
         return wald(hypothesis, self._parameters(), self.last_iterate, covariance)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `lower` and `upper` ends of normal intervals of level 1 - alpha."""
+        """The `lower` and `upper` ends of normal intervals of level 1 - alpha.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter, with the columns `lower` and `upper`.
+        """
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """A report, as text that also displays as a table in a notebook."""
+        """A report, as text that also displays as a table in a notebook.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        str
+        """
         verdict = ""
         with contextlib.suppress(ValueError, ConvergenceError):  # a saved model may not open
             verdict = in_a_line(self._tested())
         return summarize(self._report(), alpha, verdict)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row a parameter: estimate, std_error, z, p_value, lower, upper and status."""
+        """A row a parameter: estimate, std_error, z, p_value, lower, upper and status.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return coefficients(self._estimate, alpha)
 
     def to_latex(self, digits: int = 4) -> str:
-        """A LaTeX tabular, with errors in parentheses under the estimates."""
+        """A LaTeX tabular, with errors in parentheses under the estimates.
+
+        Parameters
+        ----------
+        digits
+            The decimals of each number.
+
+        Returns
+        -------
+        str
+        """
         return self._table(digits).latex()
 
     def to_html(self, digits: int = 4) -> str:
-        """The table of `to_latex`, as HTML."""
+        """The table of `to_latex`, as HTML.
+
+        Parameters
+        ----------
+        digits
+            The decimals of each number.
+
+        Returns
+        -------
+        str
+        """
         return self._table(digits).html()
 
     def bootstrap(
@@ -278,6 +344,30 @@ class Result(Predictions):
 
         That is the transitions, the parameters, and the partition if an estimator made it. The
         draws depend on `random_state` alone, not on `n_jobs` or on joblib's backend.
+
+        Parameters
+        ----------
+        n_draws
+            How often the fit is repeated.
+        random_state
+            A seed or a NumPy generator.
+        n_jobs
+            How many tasks run at once. None is one, and -1 one a core.
+        progress
+            Whether to show a progress bar in a long run.
+
+        Returns
+        -------
+        Bootstrap
+            Errors, intervals, and the draws.
+
+        Examples
+        --------
+        >>> import repad
+        >>> buses = repad.datasets.bus(n_agents=200)
+        >>> result = buses.model.fit(buses.panel, buses.partition)
+        >>> list(result.bootstrap(n_draws=5).conf_int())
+        ['lower', 'upper']
         """
         bootstrap = Bootstrap(self._experiment(None), n_draws, random_state, n_jobs, progress)
         if common := common_laws(self._estimate, self.model):
@@ -301,7 +391,25 @@ class Result(Predictions):
         fraction: float = 0.8,
         progress: bool = True,
     ) -> Stability:
-        """Redo the fit on a `fraction` of the agents, and compare partitions and estimates."""
+        """Redo the fit on a `fraction` of the agents, and compare partitions and estimates.
+
+        Parameters
+        ----------
+        n_draws
+            How often the fit is repeated.
+        random_state
+            A seed or a NumPy generator.
+        n_jobs
+            How many tasks run at once. None is one, and -1 one a core.
+        fraction
+            The share of agents, or markets, in each draw.
+        progress
+            Whether to show a progress bar in a long run.
+
+        Returns
+        -------
+        Stability
+        """
         if not 0 < check_finite("fraction", fraction) < 1:
             raise ValueError(f"fraction must lie between 0 and 1, not {fraction!r}.")
         return Stability(self._experiment(fraction), n_draws, random_state, n_jobs, progress)
@@ -335,6 +443,20 @@ class Result(Predictions):
         n_periods
             Follow agents from their first state for this many periods, with a row for each. The
             default is the horizon, or without one the long run.
+
+        Returns
+        -------
+        Counterfactual
+            Tables of shares, welfare and population, before and after.
+
+        Examples
+        --------
+        >>> import repad
+        >>> buses = repad.datasets.bus(n_agents=200)
+        >>> result = buses.model.fit(buses.panel, buses.partition)
+        >>> cheaper = result.counterfactual(params={"f": lambda f: 0.8 * f})
+        >>> print(cheaper.shares.loc[("all", 1), "change"].round(2))
+        0.03
         """
         estimate = with_identities(self._single_agent("changed"), self.model)
         warn_if_changed(estimate, self.model)
@@ -355,7 +477,14 @@ class Result(Predictions):
             warnings.warn(problem, RepadWarning, stacklevel=2)
         draws = [scenario.outcomes(*one) for one in self._replicates(bootstrap, "counterfactual")]
         whole, *by_type = (
-            Counterfactual(estimate, scenario.times, own, [draw[j] for draw in draws], alpha)
+            Counterfactual(
+                estimate,
+                scenario.times,
+                own,
+                [draw[j] for draw in draws],
+                alpha,
+                self._setting.choice,
+            )
             for j, own in enumerate(outcomes)
         )
         whole.by_type = by_type
@@ -384,6 +513,11 @@ class Result(Predictions):
             Under a horizon that is the share over all periods.
         bootstrap, alpha
             A bootstrap of this result, for percentile intervals of level 1 - alpha.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each kind of change and action.
         """
         estimate = with_identities(self._single_agent("changed"), self.model)
         warn_if_changed(estimate, self.model)

@@ -24,7 +24,12 @@ class Stability(Draws):
         return pd.DataFrame(rows, pd.Index(list(overlaps), name="draw"), ["n_partitions", "ari"])
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a parameter: the estimate, and the mean, min and max of the draws."""
+        """A row a parameter: the estimate, and the mean, min and max of the draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         with np.errstate(invalid="ignore"):  # the mean of both infinities is NaN
             spread = self.draws.agg(["mean", "min", "max", "count"]).T.astype({"count": int})
         return pd.concat([self.params, spread.rename(columns={"count": "draws"})], axis=1)

@@ -65,6 +65,18 @@ def solve(
     ------
     ConvergenceError
         If the iteration does not converge, or the values overflow.
+
+    Returns
+    -------
+    Solution
+        Values and choice probabilities.
+
+    Examples
+    --------
+    >>> import repad
+    >>> stay = [[1.0]]  # one state, and two actions that are worth nothing
+    >>> repad.solve([[0.0, 0.0]], [stay, stay], discount=0.5).value.round(4)  # 2 log 2
+    array([1.3863])
     """
     horizon = check_horizon(horizon)
     discount = check_discount(discount, horizon)

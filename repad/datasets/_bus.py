@@ -43,6 +43,11 @@ def bus(
         How many of those are fixed for each bus. The others are drawn afresh each month.
     random_state
         A seed or a NumPy generator.
+
+    Returns
+    -------
+    Simulation
+        The data, its model, and the truth.
     """
     affects_utility, affects_x, moves = read_case(case)
     f = np.array([-7.0, -6.0, -5.0, -4.0]) if affects_utility else np.full(4, -5.0)
@@ -80,6 +85,11 @@ def random_partition(
     random_state
         A seed or a NumPy generator. One seed gives one partition, whatever `moves`,
         `affects_mileage` and the size. `Simulation.redraw` keeps it.
+
+    Returns
+    -------
+    Simulation
+        The data, its model, and the truth.
     """
     check_integer("n_partitions", n_partitions, 1)
     check_option("moves", moves, ("sparse", "random"))

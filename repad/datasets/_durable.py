@@ -41,6 +41,11 @@ def durable(
         How many of those are fixed for each consumer. The others are drawn afresh each month.
     random_state
         A seed or a NumPy generator.
+
+    Returns
+    -------
+    Simulation
+        The data, its model, and the truth.
     """
     affects_utility, affects_x, moves = read_case(case)
     f = np.array([19.4, 19.6, 19.8, 20.0]) if affects_utility else np.full(4, 20.0)

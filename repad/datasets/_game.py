@@ -46,6 +46,11 @@ def entry_game(
         How many of those are fixed for each market. The others are drawn afresh each year.
     random_state
         A seed or a NumPy generator.
+
+    Returns
+    -------
+    Simulation
+        The data, its model, and the truth.
     """
     size = Size(check_integer("n_markets", n_markets, 1), n_periods, n_irrelevant, n_persistent)
     return GameDesign(size, _equilibrium()).draw(random_state)

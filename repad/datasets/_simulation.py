@@ -45,7 +45,17 @@ class Simulation(Versioned):
     _draw: Callable[[Seed], "Simulation"]
 
     def redraw(self, random_state: Seed) -> "Simulation":
-        """A fresh panel of the same design, with the same partition and parameters."""
+        """A fresh panel of the same design, with the same partition and parameters.
+
+        Parameters
+        ----------
+        random_state
+            A seed or a NumPy generator.
+
+        Returns
+        -------
+        Simulation
+        """
         return self._draw(random_state)
 
     def __setstate__(self, state: State) -> None:

@@ -29,6 +29,11 @@ def importance(
         The most to show, by their total gain. Variables that gained nothing are never shown.
     ax
         Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The one that was drawn on.
     """
     if not isinstance(estimator, PartitionEstimator):
         raise TypeError(
@@ -45,13 +50,16 @@ def importance(
         ax.text(0.5, 0.5, "no splits", ha="center", va="center", transform=ax.transAxes)
         ax.set_xticks([])
         return finish(ax, ("gain in log-likelihood", ""), [])
+    from matplotlib.colors import to_rgba
+
     entries: list[Entry] = []
     numbers = []
     for i, (name, values) in enumerate(shown.items()):
-        bars = ax.barh(np.arange(len(shown)) + dodge(i, 2), values, height=0.38, color=colour(i))
+        shade = to_rgba(colour(i), 0.45 if i else 1)  # apart in greyscale too
+        bars = ax.barh(np.arange(len(shown)) + dodge(i, 2), values, height=0.38, color=shade)
         labels = [f"{value:,.{int(abs(value) < 10)}f}" for value in values]
         numbers += ax.bar_label(bars, labels, padding=2, size=font_size("x-small"))
-        entries.append((name, {"color": colour(i), "lw": 6, "solid_capstyle": "butt"}))
+        entries.append((name, {"color": shade, "lw": 6, "solid_capstyle": "butt"}))
     ax.margins(x=0.28)
     shrink(ax, numbers, 16, 2.5 * len(shown))
     title = "gain in log-likelihood"

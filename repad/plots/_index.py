@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from repad._partition.index import N_QUANTILES, Index
 from repad._partition.partition import Partition
 from repad._results.result import Result
 from repad.plots._canvas import LITERAL, Entry, finish, open_axes, require_matplotlib
-from repad.plots._series import colour
+from repad.plots._series import colour, look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +44,11 @@ def index(
         The most to show, of those that matter most.
     ax
         Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The one that was drawn on.
     """
     require_matplotlib()
     if isinstance(source, PartitionEstimator):
@@ -67,14 +71,14 @@ def index(
     ax, percent = open_axes(ax), np.linspace(0, 100, N_QUANTILES)[1:-1]
     ax.axhline(0, color="0.8", lw=0.8)
     entries: list[Entry] = []
-    for j, (variable, dash) in enumerate(zip(shown, cycle(["-", "--", "-.", ":"]))):
-        style: dict[str, Any] = {"color": colour(j), "ls": dash}
+    for j, variable in enumerate(shown):
+        style: dict[str, Any] = {"color": colour(j), "ms": 4, **look(j)}
         if variable in quantiles:
             values = Numbers(np.array(quantiles[variable][1:-1]))
             curve = own.contribution(variable, values, np.arange(len(percent)))
-            ax.plot(percent, curve - curve[len(curve) // 2], **style)
+            ax.plot(percent, curve - curve[len(curve) // 2], markevery=6, **style)
         else:
-            style |= _draw_levels(ax, own, variable, {"color": colour(j), "marker": "os^D"[j % 4]})
+            style |= _draw_levels(ax, own, variable, style)
         entries.append((str(variable), style))
     title = "percentile of the variable"
     if len(shown) < len(own.variables):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +15,10 @@ from repad._results.result import Result
 from repad._results.widening import at_rows
 from repad._sample.states import PARTITION, Floats, is_numeric
 from repad.plots._canvas import GREY, Entry, dodge, finish, open_axes, open_rows, whole_ticks
-from repad.plots._series import pick, pick_actions, styles
+from repad.plots._series import pick, pick_actions, styles, without_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DASHES = ("-", "--", ":", "-.")
 
 
 def choice_probabilities(
@@ -53,6 +50,11 @@ def choice_probabilities(
         A numeric x with more values is pooled into this many bins of equal width.
     ax
         Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The one that was drawn on.
     """
     if not isinstance(result, Result):
         raise TypeError(
@@ -87,20 +89,15 @@ def choice_probabilities(
     places = values.astype(np.float64) if curves else np.arange(len(values), dtype=np.float64)
     bins = _bins(places, max_points if curves else len(places))
     points = {p: _pool(places, counts[:, :, p], bins) for p in groups}
-    dashes = {}
-    if curves and len(groups) > 1 and len(actions) > 1:
-        for a, dash, (_, style) in zip(actions, cycle(_DASHES), entries[len(groups) :]):
-            dashes[a] = style["ls"] = dash
+    entries = entries if curves else without_lines(entries)
     most = max(rows.max(initial=1) for _, rows, _ in points.values())
     for i, ((p, a), style) in enumerate(series.items()):
-        at, rows, (observed, fitted) = points[p]
+        (at, rows, (observed, fitted)), dash = points[p], style.pop("ls")
         dots = {"s": 4 + 46 * np.sqrt(rows / most), "alpha": 0.65, "linewidths": 0, **style}
         if curves:
             ax.scatter(at, observed[:, a], **dots)
             lone = "_" if len(at) == 1 else ""
-            ax.plot(
-                at, fitted[:, a], color=style["color"], ls=dashes.get(a, "-"), marker=lone, ms=12
-            )
+            ax.plot(at, fitted[:, a], color=style["color"], ls=dash, marker=lone, ms=12)
         else:
             at = at + dodge(i, len(series))
             ax.scatter(observed[:, a], at, **dots)

@@ -27,6 +27,11 @@ def tree(source: PartitionEstimator | Partition | Result, *, ax: Axes | None = N
         their rows each partition has.
     ax
         Where to draw. The text shrinks to fit.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The one that was drawn on.
     """
     partition, rows = _read(source)
     require_matplotlib()

@@ -8,7 +8,7 @@ from repad.plots._text import LINE_HEIGHT, count_lines, measure, wrap
 
 ELBOW = 0.9
 """How far left of its box a branch turns."""
-_MOST_LEVELS = 6
+_MOST_LEVELS = 60
 
 
 @dataclass

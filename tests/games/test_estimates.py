@@ -221,4 +221,4 @@ def test_a_second_maximum_is_reported_and_the_higher_one_kept():
     game, panel = fierce_panel(18)
     with pytest.warns(repad.RepadWarning, match="another maximum"):
         result = game.fit(panel)
-    assert result.log_likelihood > game.fit(panel, method="npl").log_likelihood
+    assert result.log_likelihood > game.fit(panel, method="ccp").log_likelihood

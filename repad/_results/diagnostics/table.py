@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from repad import _uncut
 from repad._estimators.estimate import Estimate
 from repad._laws.stated import by_variable, is_given
 from repad._model.games.arena import Arena, wide_rows, with_choices_in_x
@@ -73,7 +74,7 @@ def check_table(findings: Findings) -> pd.DataFrame:
         for name, (p_value, advice, is_slight) in findings.items()
         for verdict in [_verdict(p_value, is_slight)]
     ]
-    return pd.DataFrame(
+    return _uncut.Frame(
         rows, pd.Index(findings, name="test"), ["p_value", "verdict", "question", "advice"]
     )
 

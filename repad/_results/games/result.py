@@ -118,7 +118,20 @@ class GameResult(Result, Unlisted):
         return found
 
     def elasticities(self, x: Hashable, **options: Any) -> pd.DataFrame:
-        """Not for games."""
+        """Not for games.
+
+        Parameters
+        ----------
+        x
+            As in `Result.elasticities`.
+        **options
+            The same.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Never: it raises a ValueError that says what to do instead.
+        """
         raise ValueError(
             "A game has no elasticities, since a change moves its equilibrium. Use a "
             f"counterfactual that scales the parameter of {x!r} by 1.01."
