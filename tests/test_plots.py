@@ -118,9 +118,9 @@ def test_tree_of_a_result_counts_its_rows_and_a_partition_has_none(bus):
     assert {note for *_, note in leaves(plots.tree(sim.partition))} == {""}
 
 
-def test_tree_shortens_long_lists_of_levels_and_shows_missing_values(trips):
+def test_tree_lists_every_level_and_shows_missing_values(trips):
     drawn = [text.replace("\n", " ") for text in words(plots.tree(trips[2]).texts)]
-    assert any(text.startswith("_county in {") and text.endswith("and 11 more}") for text in drawn)
+    assert any(text.startswith("_county in {") and text.count(",") == 14 for text in drawn)
     assert any(text.startswith("household") and text.endswith("or missing") for text in drawn)
 
 
