@@ -114,7 +114,7 @@ def _legend(ax: Axes, entries: Sequence[Entry]) -> None:
     labels = [wrap(label, 28) for label, _ in entries]
     columns = 1 + (len(labels) - 1) // 24
     tall = sum(count_lines(label) * LINE_HEIGHT + 0.15 for label in labels) / columns
-    wide = columns * (3 + max(map(measure, labels)))
+    wide = columns * (3.8 + max(map(measure, labels)))
     legend = ax.legend(
         [Line2D([], [], **style) for _, style in entries],
         [""] * len(entries),  # matplotlib would drop a label that starts with an underscore
@@ -126,7 +126,7 @@ def _legend(ax: Axes, entries: Sequence[Entry]) -> None:
         borderpad=0,
         borderaxespad=0.8,
         labelspacing=0.4,
-        handlelength=1.6,
+        handlelength=2.4,
         handletextpad=0.6,
         markerscale=min(1, _text_size(ax) / 10),
     )
