@@ -16,7 +16,7 @@ from repad._data.panel import Panel
 from repad._partition.cv import RePaDCV
 from repad._partition.estimator import RePaD
 from repad._partition.partition import Partition
-from repad._partition.splits import children
+from repad._partition.splits import Threshold, children
 
 _MOST_ACTIONS, _DEEPEST = 50, 1000
 
@@ -27,15 +27,11 @@ def learn(args: Namespace) -> str:
     with staged(args.output, args.save) as (output, rules):
         source = _read(args, [args.agent, args.time, args.choice])
         with rows_located(source.locate):
-            rows = Rows(source, args)
-            data, panel = rows.panel()
-            _check_actions(panel)
-            partition = _estimator(args).fit(panel).partition_
-        labels = pd.Series(partition.apply(rows.shifted(data, partition)), name=args.column)
+            heading, partition, labels = _learn(Rows(source, args), args)
         write(source, labels, output, args.escape_formulas)
         if rules is not None:
             partition.save(rules)
-    return f"{panel}\n\n{_report(partition, labels)}"
+    return f"{heading}\n\n{_report(partition, labels)}"
 
 
 def apply(args: Namespace) -> str:
@@ -46,9 +42,32 @@ def apply(args: Namespace) -> str:
         with rows_located(source.locate):
             rows = Rows(source, args)
             data = columns_for(partition, source, {x: rows.origin(x) for x in rows.lags})
-            labels = pd.Series(partition.apply(rows.shifted(data, partition)), name=args.column)
+            labels = _label(partition, rows.shifted(data, partition), args.column)
         write(source, labels, output, args.escape_formulas)
     return _report(partition, labels)
+
+
+def _learn(rows: Rows, args: Namespace) -> tuple[str, Partition, pd.Series]:
+    data, panel = rows.panel()
+    _check_actions(panel)
+    partition = _estimator(args).fit(panel).partition_
+    return str(panel), partition, _label(partition, rows.shifted(data, partition), args.column)
+
+
+def _label(partition: Partition, data: pd.DataFrame, name: str) -> pd.Series:
+    splits = [split for _, split in partition._tree if split.variable in data]
+    with_missing = {
+        one.variable
+        for one in splits
+        if (one.missing_seen if isinstance(one, Threshold) else None in one.left + one.right)
+    }
+    for variable in dict.fromkeys(x.variable for x in splits if x.variable not in with_missing):
+        if n_rows := int(data[variable].isna().sum()):
+            note(
+                f"{variable!r} is missing in {n_rows:,} rows, which the rules do not cover. At a "
+                "split on it they go to the side that had more rows."
+            )
+    return pd.Series(partition.apply(data), name=name)
 
 
 def _load(args: Namespace) -> Partition:

@@ -8,11 +8,13 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from repad._cli.cells import MISSING, TEXT, Cells
+from repad._data.independence import scrambled
 
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u202f"
@@ -66,14 +68,27 @@ class Numerals:
             found = self._parse(cells, text) if text.null_count < len(text) else None
         if found is None or (numbers := _typed(*found)).dtype == object:
             return None
-        # The shortest spelling of a number is exact, and no other number has it.
-        own = pa.array(numbers, from_pandas=True)
-        if not len(odd := found[0].filter(pc.not_equal(own.cast(pa.string()), text))):
-            return numbers
-        if has_match(text, r"^(\+|-?0\d)") or pc.count_distinct(own) != pc.count_distinct(text):
+        (plain, values), signs = found, _signs(text)
+        starts = pc.or_(pc.starts_with(text, "0"), pc.starts_with(text, "-0"))
+        if has_match(text.filter(starts), r"^-?0\d") or (b"+" in signs and has_match(text, r"^\+")):
             return None
-        long = odd.filter(pc.match_substring_regex(odd, f"[eE]|.{{{_EXACT_DIGITS + 1}}}")).unique()
-        return numbers if numbers.dtype.kind == "i" or all(map(_fits, long.to_pylist())) else None
+        is_whole, lengths = numbers.dtype.kind == "i", pc.binary_length(text)
+        if not is_whole:
+            is_odd = pc.greater(lengths, _EXACT_DIGITS)
+            is_odd = (
+                pc.or_(is_odd, pc.match_substring(text, "e", ignore_case=True))
+                if b"e" in signs.lower()
+                else is_odd
+            )
+            # The shortest spelling of a float is exact.
+            odd, own = plain.filter(is_odd), values.filter(is_odd).cast(pa.string())
+            if not all(map(_fits, odd.filter(pc.not_equal(odd, own)).unique().to_pylist())):
+                return None
+        # Two spellings of one number, as in 1.1 and 1.10, are likely to be different codes.
+        bits = numbers.dropna().to_numpy("int64" if is_whole else "float64").view(np.uint64)
+        spelled = bits ^ scrambled(np.asarray(lengths.drop_null(), dtype=np.uint64))
+        n_numbers, n_spellings = (np.count_nonzero(np.diff(np.sort(x))) for x in (bits, spelled))
+        return numbers if n_numbers == n_spellings else None
 
     def _parse(self, cells: Cells, text: Any) -> tuple[Any, Any] | None:
         """The texts as Python spells numbers, and their values."""
@@ -81,7 +96,7 @@ class Numerals:
         for mark in self._marks:
             if (own := _with_mark(text, mark)) is not None:
                 found[mark] = own
-                if not has_match(text[:_FIRST_ROWS], "[.,]") and not has_match(text, "[.,]"):
+                if not {*b".,"} & {*_signs(text[:_FIRST_ROWS])} and not {*b".,"} & {*_signs(text)}:
                     return own
         if len(found) < 2:
             return next(iter(found.values()), None)
@@ -97,15 +112,29 @@ class Numerals:
 def _trimmed(cells: Cells) -> Any:
     """An Arrow array, with ASCII digits, and with nulls for missing values."""
     text = pa.array(cells.column) if cells.column.dtype == TEXT else None
-    if text is None or not pc.all(pc.ascii_is_printable(text)).as_py():
+    signs = b"\0" if text is None else _signs(text)
+    if signs.translate(None, bytes(range(32, 127))):
         digits = (
             re.sub(r"[^\D0-9]", lambda x: str(unicodedata.decimal(x[0])), one)
             for one in cells.texts
         )
         text = pa.array(cells.spread(list(digits), TEXT))
-    text = pc.ascii_trim_whitespace(text)
+    text = pc.ascii_trim_whitespace(text) if b" " in signs else text
+    if not signs.strip(b".,-") and pc.min(pc.binary_length(text)).as_py() > 1:
+        return text
     is_missing = pc.is_in(text, pa.array(MISSING))
     return pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
+
+
+def _signs(text: Any) -> bytes:
+    """The distinct bytes that are no digits. A scan of the buffer is much faster than a pattern."""
+    found: set[int] = set()
+    for chunk in filter(len, getattr(text, "chunks", [text])):
+        _, ends, data = chunk.buffers()
+        start, stop = np.frombuffer(ends, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
+        rest = data[start:stop].to_pybytes().translate(None, b"0123456789") if stop > start else b""
+        found.update(np.flatnonzero(np.bincount(np.frombuffer(rest, np.uint8))).tolist())
+    return bytes(found)
 
 
 def has_match(text: Any, pattern: str) -> bool:
@@ -118,7 +147,7 @@ def _with_mark(text: Any, mark: str) -> tuple[Any, Any] | None:
 
     if not fits(text[:_FIRST_ROWS]):
         return None
-    if mark == "." or not has_match(text, r"\."):  # most columns need no more than this
+    if mark == "." or b"." not in _signs(text):  # most columns need no more than this
         plain = text if mark == "." else pc.replace_substring(text, ",", ".")
         with contextlib.suppress(pa.ArrowInvalid):
             if not pc.any(pc.is_nan(values := plain.cast(pa.float64()))).as_py():
@@ -132,7 +161,7 @@ def _with_mark(text: Any, mark: str) -> tuple[Any, Any] | None:
 
 def _typed(plain: Any, values: Any) -> pd.Series:
     """Whole numbers where all are written as such, of any size."""
-    if any(has_match(some, r"[^-+\d]") for some in (plain[:_FIRST_ROWS], plain)):
+    if _signs(plain[:_FIRST_ROWS]).strip(b"+-") or _signs(plain).strip(b"+-"):
         return values.to_pandas()
     try:
         whole = pc.ascii_ltrim(plain, "+").cast(pa.int64())

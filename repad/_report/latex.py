@@ -1,5 +1,6 @@
 """Text as pdflatex takes it, with no package."""
 
+import re
 import unicodedata
 
 _LIKE_LATIN = dict(
@@ -53,7 +54,7 @@ def escape(text: str) -> str:
             pieces[-1] = rf"$\{_ACCENTS[char]}{{{pieces[-1].strip('$')}}}$"
         else:
             pieces.append(_PLAIN.get(char) or (char if char.isascii() else _symbol(char)))
-    return "".join(pieces)
+    return re.sub("(?<=-)(?=-)|(?<=[!?])(?=`)", "{}", "".join(pieces))  # no ligatures
 
 
 def _symbol(char: str) -> str:

@@ -156,7 +156,7 @@ def test_as_a_process_in_an_ascii_locale(learn, shoppers):
 def test_lags_and_bins_agree_with_the_library(repad_cli, fails, shoppers):
     data = shoppers.sort_values("date").assign(price=np.random.default_rng(0).normal(size=600))
     data = data.drop(index=range(20))
-    data["buy"] = ((data.groupby("id").region.shift() == "North") & (data.index % 3 > 0)) * 1
+    data["buy"] = ((data.groupby("id").region.shift() == "North") ^ (data.index % 6 == 0)) * 1
     data.to_csv("in.csv", index=False)
     lags = {"before": "region", "last": "buy"}
     roles = {"agent": "id", "time": "date", "choice": "buy", "q": ["before", "noise"], "lags": lags}

@@ -322,3 +322,49 @@ def test_a_file_cut_short(fails, learn, shoppers, name, kind):
     getattr(shoppers, f"to_{kind.lower()}")(name)
     Path(name).write_bytes(Path(name).read_bytes()[:3000])
     assert f"not a whole {kind} file" in fails(learn, name, "--output out.csv")
+
+
+def test_a_number_in_a_workbook_is_never_ambiguous(convert, fails):
+    pd.DataFrame({"q": [1.234, 2.125], "answers": ["1,2", None]}).to_excel("in.xlsx", index=False)
+    for flags in ("", " --decimal comma"):
+        convert("in.xlsx" + flags, "out.parquet")
+        assert pd.read_parquet("out.parquet")[["q", "partition"]].to_numpy().tolist() == [
+            [1.234, 0],
+            [2.125, 1],
+        ]
+    pd.DataFrame({"a": [1], "q": ["=A2*10"]}).to_excel("in.xlsx", index=False)
+    assert "B2 has a formula" in fails("apply rules.json in.xlsx --output out.csv")
+
+
+@pytest.mark.parametrize(
+    "name, form, value, expected",
+    [
+        ("in.xpt", "MONYY7.", 21915, "2020-01-01"),
+        ("in.xpt", "DTDATE9.", 21915 * 86400, "2020-01-01"),
+        ("in.xpt", "TIME8.", 100_000, "100000"),
+        ("in.sav", "QYR8", 13797216000, "2020-01-01"),
+        ("in.sav", "DATETIME24.3", 13797216000.123, "2020-01-01 00:00:00.123"),
+        ("in.sav", "DTIME12", -30, "-30"),
+    ],
+)
+def test_dates_and_durations_of_sas_and_spss(convert, name, form, value, expected):
+    write = pyreadstat.write_sav if name == "in.sav" else pyreadstat.write_xport
+    write(pd.DataFrame({"q": [1], "t": [float(value)]}), name, variable_format={"t": form})
+    convert(name, "out.csv")
+    assert Path("out.csv").read_text().splitlines()[1] == f"1,{expected},0"
+
+
+def test_codes_that_stata_cannot_label_stay(convert):
+    labels = {"k": {1.5: "half", 10.5: "more"}}
+    pyreadstat.write_sav(
+        pd.DataFrame({"q": 1, "k": [10.5, 1.5]}), "in.sav", variable_value_labels=labels
+    )
+    assert "not their labels" in convert("in.sav", "out.dta")
+    assert list(pd.read_stata("out.dta").k) == [10.5, 1.5]
+
+
+def test_a_stray_cell_is_no_row_name_and_unseen_missing_values_are_counted(convert, fails):
+    Path("in.csv").write_text("id,q,v\n1,1,7,\n2,1,7,\n3,1,7,x\n")
+    assert "Line 4 has 4 fields" in fails("apply rules.json in.csv --output out.csv")
+    Path("in.csv").write_text("id,q\n1,\n2,1\n")
+    assert "'q' is missing in 1 rows" in convert("in.csv", "out.csv")

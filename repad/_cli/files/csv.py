@@ -41,6 +41,11 @@ class CsvFile(Source):
     def usual_mark(self) -> str | None:
         sample = set(self.frame.head(_ROWS_SAMPLED).to_numpy().ravel())
         telling = {marks[0] for cell in sample if len(marks := fitting_marks(tidy(cell))) == 1}
+        if telling == {","} and self.separator == ",":
+            note(
+                "Other columns have decimal commas, so 1.234 is read as 1234. If not, pass "
+                "--decimal."
+            )
         if len(telling) == 1:
             return telling.pop()
         return "." if self.separator == "," else None

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from repad._cli.files import csv, packages, parquet, stata
+from repad._cli.files import csv, parquet, stata
 from repad._cli.files.source import Reading, Source
 
 Writer = Callable[[Source, pd.Series, Path, bool], None]
@@ -53,12 +53,16 @@ def read(path: Path, reading: Reading) -> Source:
                 f"{path} is not a whole {kind} file ({error}). Make it again."
             ) from None
     if content.startswith(b"PK\x03\x04"):
-        return packages.read_workbook(content, reading)
+        from repad._cli.files.packages import read_workbook  # openpyxl is slow to import
+
+        return read_workbook(content, reading)
     if reading.sheet is not None:
         raise ValueError(f"--sheet is for an Excel workbook, and {path} is none. Leave it out.")
     for start, (package, suffix) in _STATISTICAL.items():
         if re.match(start, content):
-            return packages.read_statistical(content, reading, package, suffix)
+            from repad._cli.files.packages import read_statistical
+
+            return read_statistical(content, reading, package, suffix)
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start) and b"\0" in content[:1000]:
             raise ValueError(f"{path} is {kind}. Save the table as CSV, .xlsx, Parquet or Stata.")

@@ -132,7 +132,8 @@ def _rewritten(content: bytes, header: Header, first: int, names: list[str]) -> 
     except csv.Error as error:
         raise ValueError(
             f"Line {line} is not valid CSV ({error}). Look there for a quote that is not closed, "
-            "or one that is not doubled inside a quoted value."
+            "or one that is not doubled inside a quoted value. R doubles them with "
+            'qmethod="double".'
         ) from None
     return out.getvalue().encode()
 
@@ -160,7 +161,7 @@ def _find_header(content: bytes, expected: Sequence[str]) -> Header:
                 if separator == " " and any(x in name for name in row for x in _SEPARATORS[:-1]):
                     continue
                 below = [own for at, own in rows.items() if at > line]
-                lacks_one = {*map(len, below)} == {len(row) + 1} and any(x[-1] for x in below)
+                lacks_one = {*map(len, below)} == {len(row) + 1} and all(x[-1] for x in below)
                 named = len(wanted.intersection(map(squeeze, row)))
                 is_regular = width > 1 and (len(row) == width or (lacks_one and named > 0))
                 rank = named, 2 * sum(map(bool, row)) > width, agreeing * is_regular, -line

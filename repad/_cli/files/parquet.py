@@ -96,7 +96,13 @@ def _folder(folder: Path) -> Any:
             f"The parts {paths[0]} and {lacking[0]} differ in their columns. Keep one table a "
             "folder."
         )
-    return pa.concat_tables(tables, promote_options="permissive").replace_schema_metadata(None)
+    try:
+        return pa.concat_tables(tables, promote_options="permissive").replace_schema_metadata(None)
+    except pa.ArrowException:
+        names = [x for x in tables[0].column_names if len({own[x].type for own in tables}) > 1]
+        raise ValueError(
+            f"The parts differ in the type of {shortlist(names)}. Write them alike."
+        ) from None
 
 
 def _plain(column: Any) -> tuple[Any, str]:

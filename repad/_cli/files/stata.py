@@ -165,14 +165,17 @@ def write(source: Source, labels: pd.Series, path: Path, _: bool) -> None:
         name, own = _legal(old, olds), source.value_labels.get(old, {})
         if own and all(isinstance(code, int) and abs(code) < _DOT["int32"] for code in own):
             column, sets[name] = source.codes[old], own
+        elif own:
+            column = source.codes[old]
+            note(
+                f"Stata labels only whole numbers, so {old!r} keeps its codes but not their labels."
+            )
         elif isinstance(column.dtype, pd.CategoricalDtype) and is_text(column.cat.categories):
             codes, sets[name] = (
                 column.cat.codes.astype("Int32"),
                 dict(enumerate(column.cat.categories)),
             )
             column = codes.mask(codes < 0)
-        elif own:
-            note(f"Stata labels only whole numbers, so {old!r} loses its value labels.")
         variables.append(
             dta.Variable(
                 name, *_storable(column), name * (name in sets), source.descriptions.get(old, "")
@@ -209,7 +212,7 @@ def _storable(column: pd.Series) -> tuple[Any, str]:
         stored = "int32" if known.between(1 - 2**31, _DOT["int32"] - 1).all() else "float64"
     elif kind == "f":
         fitting = ("float32", "float64")[column.dtype.itemsize > 4 :]
-        stored = next((one for one in fitting if (known.abs() < _DOT[one]).all()), "")
+        stored = next((one for one in fitting if (known.astype(float).abs() < _DOT[one]).all()), "")
     if stored := "int8" if kind == "b" else stored:
         return np.where(column.isna(), _DOT[stored], column.to_numpy(float, na_value=0)).astype(
             stored
