@@ -24,7 +24,7 @@ NUMERAL = {
     rf"|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
     for mark, other in _OTHER.items()
 }
-_EXACT_DIGITS, _FIRST_ROWS = 15, 1000
+_EXACT_DIGITS, _FIRST_ROWS, _ROWS_AT_ONCE = 15, 1000, 50_000
 
 
 def fitting_marks(text: str) -> list[str]:
@@ -73,17 +73,9 @@ class Numerals:
         if has_match(text.filter(starts), r"^-?0\d") or (b"+" in signs and has_match(text, r"^\+")):
             return None
         is_whole, lengths = numbers.dtype.kind == "i", pc.binary_length(text)
-        if not is_whole:
-            is_odd = pc.greater(lengths, _EXACT_DIGITS)
-            is_odd = (
-                pc.or_(is_odd, pc.match_substring(text, "e", ignore_case=True))
-                if b"e" in signs.lower()
-                else is_odd
-            )
-            # The shortest spelling of a float is exact.
-            odd, own = plain.filter(is_odd), values.filter(is_odd).cast(pa.string())
-            if not all(map(_fits, odd.filter(pc.not_equal(odd, own)).unique().to_pylist())):
-                return None
+        some = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(text), _ROWS_AT_ONCE))
+        if not (is_whole or all(_are_exact(plain[rows], values[rows]) for rows in some)):
+            return None
         # Two spellings of one number, as in 1.1 and 1.10, are likely to be different codes.
         bits = numbers.dropna().to_numpy("int64" if is_whole else "float64").view(np.uint64)
         spelled = bits ^ scrambled(np.asarray(lengths.drop_null(), dtype=np.uint64))
@@ -133,7 +125,8 @@ def _signs(text: Any) -> bytes:
         _, ends, data = chunk.buffers()
         start, stop = np.frombuffer(ends, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
         rest = data[start:stop].to_pybytes().translate(None, b"0123456789") if stop > start else b""
-        found.update(np.flatnonzero(np.bincount(np.frombuffer(rest, np.uint8))).tolist())
+        while rest := rest.translate(None, bytes(found)):
+            found.add(rest[0])
     return bytes(found)
 
 
@@ -170,8 +163,19 @@ def _typed(plain: Any, values: Any) -> pd.Series:
     return whole.to_pandas(types_mapper=lambda _: pd.Int64Dtype() if whole.null_count else None)
 
 
+def _are_exact(plain: Any, values: Any) -> bool:
+    """Few digits fit a float, unless an exponent is extreme. So does its shortest spelling."""
+    size = pc.abs(values)
+    is_extreme = pc.or_(pc.less(size, 1e-300), pc.greater(size, 1e300))
+    in_doubt = pc.or_(pc.greater(pc.binary_length(plain), _EXACT_DIGITS), is_extreme)
+    texts, shortest = plain.filter(in_doubt), values.filter(in_doubt).cast(pa.string())
+    return all(map(_fits, texts.filter(pc.not_equal(texts, shortest)).unique().to_pylist()))
+
+
 def _fits(text: str) -> bool:
     """Whether the nearest float agrees with every digit that is written."""
+    if math.isinf(value := float(text)):
+        return "n" in text.lower()
     written = Decimal(text)
     digits = max(len(written.as_tuple().digits), 1) - 1
-    return repr(value := float(text)) == text or written == Decimal(f"{value:.{digits}e}")
+    return written in (Decimal(repr(value)), Decimal(f"{value:.{digits}e}"))

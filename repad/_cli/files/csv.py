@@ -55,9 +55,11 @@ class CsvFile(Source):
 
         def typed(text: pd.Series) -> pd.Series:
             numbers = self.numerals.read_exactly(Cells(text, self.locate))
+            pa.default_memory_pool().release_unused()  # each thread would keep its own scraps
             return (text.mask(text == "") if numbers is None else numbers).rename(tidy(text.name))
 
-        with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        pa.default_memory_pool().release_unused()
+        with ThreadPoolExecutor(2) as pool:
             return pd.concat(pool.map(typed, [text for _, text in self.frame.items()]), axis=1)
 
 
