@@ -28,7 +28,7 @@ from repad._sample.states import PARTITION, TYPE, Columns, Floats, Indices
 
 
 class Predictions:
-    """The half of a Result that applies the model."""
+    """The part of a Result that applies the model."""
 
     _estimate: Estimate
     _setting: Setting
