@@ -47,16 +47,20 @@ def towns(n_samples: int) -> None:
     changed = design.true_game.solve(design.params | {"RN": 0}, n_starts=0)
     gain = (changed.shares - design.equilibrium.shares).xs(1, level="action").sum()
     for seed in range(n_samples):
-        panel = design.panel(seed)
-        auto = game.fit(panel, "auto")
-        results = {"auto": auto, "ignoring q": designs.entry_game(3).fit(panel)}
-        results |= {
-            method: game.fit(panel, auto.partition, method=method) for method in ("npl", "ccp")
+        panel, is_whole = design.panel(seed), seed < n_samples // 10
+        kinds = repad.datasets.bus(3, n_agents=1).partition  # the same split of q0 and q1
+        results = {
+            method: game.fit(panel, kinds, method=method) for method in ("epl", "npl", "ccp")
         }
+        if is_whole:
+            results |= {
+                "auto": game.fit(panel, "auto"),
+                "ignoring q": designs.entry_game(3).fit(panel),
+            }
         for name, result in results.items():
             lower, upper = result.conf_int().loc["RN"]
             rows.append({"fit": name, "RN": result.params["RN"], "covered": lower < truth < upper})
-            if seed < 20:
+            if is_whole and name in ("auto", "ignoring q"):
                 shares = result.counterfactual(params={"RN": 0}, n_starts=0).shares
                 rows[-1]["gain"] = shares.loc["all"].xs(1, level="action")["change"].sum()
     title = f"Markets with 20 q: RN is {truth}, and without it the firms gain {gain:.3f}"
