@@ -8,13 +8,16 @@ COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_parti
 INSTALL = $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test test-slow lint docs bench clean
 
 demo: build/installed
 	$(BIN)/repad demo
 
 test: build/installed-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m 'not slow'
+
+test-slow: build/installed-dev
+	$(BIN)/python -m pytest -n 2 -m slow
 
 # cython-lint looks for pycodestyle on the path.
 lint: build/installed-dev

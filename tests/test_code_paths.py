@@ -35,6 +35,7 @@ def test_a_walk_in_two_dimensions_matches_dense_policy_iteration(monkeypatch):
     assert_array_equal(repad.solve(utility, transitions, 0.9999).value, found)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::repad.IdentificationWarning")
 @pytest.mark.parametrize("design", [repad.datasets.bus, repad.datasets.durable])
 def test_many_partitions_reach_the_maximum_of_plain_newton_steps(monkeypatch, design):
@@ -51,6 +52,7 @@ def test_many_partitions_reach_the_maximum_of_plain_newton_steps(monkeypatch, de
     assert_allclose(coasted.to_frame().iloc[:, :2], plain.to_frame().iloc[:, :2], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [1, 3, 11])
 def test_stopping_early_chooses_what_the_whole_path_does(case):
     panel = repad.datasets.bus(case, n_agents=200).panel

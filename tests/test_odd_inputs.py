@@ -59,6 +59,7 @@ def odd_table(rng):
     return {name: odd_layout(rng, values) for name, values in table.items()}, plain
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::repad.PartitionWarning")
 @pytest.mark.parametrize("seed", range(150))
 def test_the_reported_objective_is_that_of_the_rules(seed):

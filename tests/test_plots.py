@@ -228,6 +228,7 @@ def test_counterfactual_under_a_horizon_goes_by_period(durable):
     assert_allclose(ends, changed.population.loc["all"][["lower", "upper"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [None, (3.3, 2.4)])
 def test_awkward_names_neither_overlap_nor_clip_and_nothing_global_changes(bus, trips, size):
     _, only_q, tree, result = trips
@@ -292,6 +293,7 @@ def test_a_missing_matplotlib_names_the_extra(bus, monkeypatch):
             getattr(plots, name)(source)
 
 
+@pytest.mark.slow
 def test_importing_repad_loads_no_matplotlib():
     code = "import sys, repad; repad.plots.tree; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

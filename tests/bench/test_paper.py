@@ -9,6 +9,7 @@ from bench.paper.experiment import Cell, estimate
 from bench.paper.tables import summarise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["bus", "durable"])
 def test_cutting_one_tree_equals_fitting_each_size(study):
     simulation = main_studies.STUDIES[study](3, n_agents=300)

@@ -142,6 +142,7 @@ def test_both_files_appear_or_neither(fails, learn, shoppers, monkeypatch, earli
     assert failing in fails(learn, "in.csv --output out.csv --save rules.json")
 
 
+@pytest.mark.slow
 def test_as_a_process_in_an_ascii_locale(learn, shoppers):
     shoppers.to_csv("in.csv", index=False)
     root = str(Path(repad.__file__).parents[1])

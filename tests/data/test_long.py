@@ -57,6 +57,7 @@ def test_estimates_and_predictions_are_those_of_the_wide_table(method):
     assert_allclose(found.predict(panels[0]), expected.predict(panels[1]))
 
 
+@pytest.mark.slow
 def test_draws_folds_and_plots_are_those_of_the_wide_table():
     figure = pytest.importorskip("matplotlib.figure").Figure
 

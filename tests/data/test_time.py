@@ -127,6 +127,7 @@ def test_a_plain_counter_stays_plain(times):
     assert clock.values(np.arange(900)).tolist() == [times[0] + i * times.step for i in range(900)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::repad.RepadWarning")
 def test_sparse_stata_dates_stay_plain():
     rng = np.random.default_rng(0)

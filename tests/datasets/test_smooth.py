@@ -66,6 +66,7 @@ def durable_chances(data, discount, horizon):
     return expit(4 + 1.6 * data.true_index - 0.3 * data.price - waiting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_choice_probabilities_solve_the_model(design):
     simulation = simulated(design)

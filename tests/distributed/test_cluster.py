@@ -5,6 +5,7 @@ import os
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
@@ -18,6 +19,7 @@ def dies_once(part, mark):
     return part
 
 
+@pytest.mark.slow
 def test_a_lost_worker_changes_nothing(tmp_path):
     simulation = repad.datasets.bus(3, n_agents=200, n_periods=50, n_irrelevant=1)
     data = simulation.data.sample(frac=1, random_state=0)

@@ -98,6 +98,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_estimates_and_clustered_errors_equal_those_in_memory(buses, partition, case):
     roles, arguments = CASES[case]
@@ -108,6 +109,7 @@ def test_estimates_and_clustered_errors_equal_those_in_memory(buses, partition, 
         assert_allclose(spread.transitions[name], law, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"method": "ccp"}, {"method": "npl"}, {"cov": "bhhh"}, {"estimate_discount": True}]
 )
@@ -115,6 +117,7 @@ def test_every_estimator(buses, partition, options):
     assert_same_fits(repad.Model(UTILITY, 0.9), both(buses, ROLES), partition, **options)
 
 
+@pytest.mark.slow
 def test_copies_of_agents_are_no_more_evidence_than_in_memory():
     study = designs.brand_choice(0)
     agent, time, choice = (getattr(study.panel._roles, x) for x in ("agent", "time", "choice"))
@@ -124,6 +127,7 @@ def test_copies_of_agents_are_no_more_evidence_than_in_memory():
     assert_same_fits(study.model, both(data, roles | {"lags": study.panel._roles.lags}), None)
 
 
+@pytest.mark.slow
 def test_the_sample_is_whole_agents_whatever_the_parts(buses):
     def agents(frame, **options):
         sample = repad.Panel(frame, **ROLES, **options).sample
@@ -154,6 +158,7 @@ def test_auto_learns_on_the_sample_and_the_result_stands_alone(buses):
     )
 
 
+@pytest.mark.slow
 def test_labels_and_predictions_are_lazy(buses, partition):
     whole, spread = both(buses, ROLES)
     result = repad.Model(UTILITY, 0.9, horizon=41).fit(whole, partition)
@@ -164,6 +169,7 @@ def test_labels_and_predictions_are_lazy(buses, partition):
             assert_allclose(lazy.compute().sort_index(), method(whole))
 
 
+@pytest.mark.slow
 def test_with_lags_they_name_agent_and_time(buses):
     lags = {"last": "replace", "before": "q0"}
     roles = ROLES | {"lags": lags, "x": ["mileage", "last"], "q": ["before"], "age": "age"}
@@ -176,6 +182,7 @@ def test_with_lags_they_name_agent_and_time(buses):
     assert labels.partition.tolist() == partition.apply(panels[0]).tolist()
 
 
+@pytest.mark.slow
 def test_labels_may_be_a_column(buses):
     data, model = buses.assign(kind=np.where(buses.q0 > 4, "b", "a")), repad.Model(UTILITY, 0.9)
     frame = scattered(data)
@@ -184,6 +191,7 @@ def test_labels_may_be_a_column(buses):
     assert "label 'b'" in spread.summary()
 
 
+@pytest.mark.slow
 def test_what_cannot_work_says_what_to_do(buses, partition):
     frame, model = scattered(buses), repad.Model(UTILITY, 0.9)
     panel = repad.Panel(frame, **ROLES, sample_size=30)
@@ -209,6 +217,7 @@ def test_what_cannot_work_says_what_to_do(buses, partition):
         repad.Panel(buses, **ROLES, sample_size=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change, message",
     [
@@ -225,6 +234,7 @@ def test_a_fault_outside_the_sample_is_found(buses, change, message):
         repad.Panel(scattered(pd.concat([buses, row])), **roles)
 
 
+@pytest.mark.slow
 def test_what_only_other_agents_show_is_an_error(buses):
     roles = ROLES | {"sample_size": 3}
     others = ~buses.bus.isin(buses.bus[repad.Panel(scattered(buses), **roles).sample._index])

@@ -56,10 +56,12 @@ def run(script, *arguments):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_import_is_silent_and_changes_nothing():
     assert run(IMPORT) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_fit_fork_and_fit_again():
     run(FORK)
@@ -120,6 +122,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("n_jobs", ["1", "2"])
 def test_ctrl_c_stops_growth_and_leaves_repad_usable(n_jobs):

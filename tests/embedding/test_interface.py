@@ -45,6 +45,7 @@ def load(path):
     return module
 
 
+@pytest.mark.slow
 def test_a_downstream_extension_solves_a_model(extension_file):
     downstream = load(extension_file)
     value = brentq(lambda v: np.logaddexp(0.1 + 0.9 * v, 2) - v, 0, 100, xtol=1e-14)

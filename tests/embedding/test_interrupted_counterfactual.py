@@ -11,6 +11,7 @@ import repad
 from bench.laws.designs import SHOCKS, firm_entry
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
 def test_ctrl_c_stops_a_factored_counterfactual_and_leaves_the_result_usable():
     study = firm_entry(0)

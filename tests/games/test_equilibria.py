@@ -28,6 +28,7 @@ def long_run(chances):
     return np.linalg.matrix_power(duopoly.chain(chances), 4096)[0]
 
 
+@pytest.mark.slow
 def test_solving_with_no_panel():
     game = duopoly.game(grid={"capital": range(3), "size": [1, 2]})
     found = pickle.loads(pickle.dumps(game.solve(dict(zip(NAMES, TRUTH, strict=True)))))
@@ -58,6 +59,7 @@ CHANGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("change", "scale", "options"), CHANGES)
 @pytest.mark.parametrize("n_periods", [None, 3])
 def test_counterfactuals(rows, result, change, scale, options, n_periods):
@@ -77,6 +79,7 @@ def test_counterfactuals(rows, result, change, scale, options, n_periods):
     assert found.shares.index.names[-2:] == ["player", "action"]
 
 
+@pytest.mark.slow
 def test_a_new_utility_a_new_law_and_intervals(rows, result, monkeypatch):
     taxed = result.model.utility["shop"]["in"] | {"tax": 1}
     by_term = result.counterfactual(utility={"shop": {"in": taxed}}, params={"tax": -1})
@@ -109,6 +112,7 @@ def test_all_three_equilibria_of_a_coordination_game_are_reported():
     assert found["a", 1][0] == pytest.approx(roots[0])
 
 
+@pytest.mark.slow
 def test_a_counterfactual_keeps_to_the_estimated_equilibrium_until_it_vanishes():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.random((4000, 2)) < 0.93, columns=["a", "b"]).assign(m=range(4000), t=0)

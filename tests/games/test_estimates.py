@@ -42,6 +42,7 @@ def test_npl_ends_where_the_pseudo_likelihood_of_its_own_equilibrium_is_highest(
     assert np.abs(slope).max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ccp", "npl"])
 def test_errors_are_those_of_the_whole_estimator_by_the_delta_method(method):
     """The panel is the population, as weights. Each cell's weight is moved, and all is redone."""
@@ -64,6 +65,7 @@ def test_errors_are_those_of_the_whole_estimator_by_the_delta_method(method):
     assert_allclose(whole.std_errors, np.sqrt(cells.w @ moves**2), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_learned_laws_lags_and_weights(rows):
     stated = duopoly.game(duopoly.LAWS | {"size": repad.Exogenous()})
     expected, learned = (game.fit(duopoly.panel(rows)) for game in (stated, duopoly.game(None)))
@@ -94,6 +96,7 @@ def test_a_wrong_rule_and_a_collinear_term_are_named(rows):
     assert_allclose(result.params[NAMES[1:]], game.fit(duopoly.panel(rows)).params[NAMES[1:]], 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "published"),
     [
@@ -110,6 +113,7 @@ def test_wholesale_clubs(data_folder, method, published):
     assert_allclose(firms[:2], [0.349, 0.398], atol=0.023)
 
 
+@pytest.mark.slow
 def test_five_firms_whose_equilibrium_is_unstable():
     game, truth = designs.entry_game(5), designs.truth(5, 4)
     equilibrium = game.solve(truth, n_starts=0)
@@ -121,6 +125,7 @@ def test_five_firms_whose_equilibrium_is_unstable():
         assert game.fit(panel, method="npl", max_iterations=60).params.isna().all()
 
 
+@pytest.mark.slow
 def test_the_partition_recovers_competition_and_its_counterfactual():
     towns = designs.Towns()
     panel = towns.panel(1, n_q=6)
@@ -144,6 +149,7 @@ def test_too_many_players_are_refused_before_memory_is_taken():
         game.fit(designs.entry_panel(data, game))
 
 
+@pytest.mark.slow
 def test_seven_rivals_take_little_memory():
     rng, names = np.random.default_rng(0), [f"r{j}" for j in range(7)]
     data = pd.DataFrame(rng.integers(2, size=(12_000, 7)), columns=names).assign(

@@ -178,6 +178,7 @@ def copies_of_agents(data, rng):
     return rng.choice([1, 30], 150, p=[0.8, 0.2])[data.id]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weigh",
     [

@@ -18,6 +18,7 @@ def both_fits(study):
     return study.model.fit(study.panel), known.fit(study.panel)
 
 
+@pytest.mark.slow
 def test_firm_entry_is_as_well_estimated_as_under_the_true_law():
     pairs = [both_fits(designs.firm_entry(seed, n_points=4)) for seed in range(3)]
     learned, known = np.swapaxes([[one.params for one in pair] for pair in pairs], 0, 1)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import repad
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::repad.IdentificationWarning")
 @pytest.mark.parametrize("case", range(1, 13))
 class TestSlopeWithSixLearnedPartitions:

@@ -114,6 +114,7 @@ def power_jacobian(params, states):
     return {"wage": (1.0 + states.x) ** params["power"], "power": slope}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "jacobian"), [(None, power_jacobian), (6, None)])
 def test_nonlinear_utility(data, horizon, jacobian):
     part = repad.Nonlinear(power, {"wage": -1.0, "power": 0.5}, jacobian)

@@ -136,6 +136,7 @@ def decay_by_hand():
     return data, params, value, standard_errors(function, params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("units", "start"),
     [

@@ -120,6 +120,7 @@ def test_counterfactuals_agree_with_a_long_simulation(result, data, horizon, cha
         assert_allclose(found.welfare[name], welfare.groupby(["g", *by]).v.mean(), atol=0.03)
 
 
+@pytest.mark.slow
 def test_the_long_run_keeps_the_weights_of_partitions_that_nobody_leaves():
     draw = repad.datasets.bus(4, random_state=0)
     result = draw.model.fit(draw.panel, draw.partition)

@@ -106,6 +106,7 @@ def test_both_stages_on_keane_wolpin(keane_wolpin):
     assert_allclose(np.log(own).sum(), result.log_likelihood)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "expected"), [("rust_buses.py", "10.0889"), ("engine_demand.py", "engines")]
 )

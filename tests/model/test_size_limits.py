@@ -44,6 +44,7 @@ def imports_that_should_not_count():
     assert fit("C(x, contr.sum)").converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REQUESTS)
 def test_a_limit_is_checked_before_the_memory_is_taken(name):
     request, size = REQUESTS[name]

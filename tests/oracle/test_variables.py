@@ -69,6 +69,7 @@ def assert_same_tables(shop, found, world, params, n_periods=None):
         assert_allclose(table, columns, atol=1e-5, err_msg=name)
 
 
+@pytest.mark.slow
 @on(PAIRS + STATIC)
 def test_a_fit_finds_the_maximum_and_its_errors(held):
     shop, form = held

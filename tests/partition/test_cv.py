@@ -17,6 +17,7 @@ DESIGNS = [
 ]
 
 
+@pytest.mark.slow
 def test_the_defaults_find_the_true_partition():
     """A chance split gets through in about one panel in fifty, so one of these ten may have one.
 
@@ -42,6 +43,7 @@ def test_persistent_variables_mislead_only_the_papers_criterion():
     assert not set(repad.RePaD(4).fit(panel).partition_.variables) <= {"q0", "q1"}
 
 
+@pytest.mark.slow
 def test_merging_is_chosen_where_greedy_growth_errs():
     simulation = repad.datasets.random_partition()
     tree, fresh = repad.RePaDCV().fit(simulation.panel), simulation.redraw(100)
@@ -55,6 +57,7 @@ def test_merging_is_chosen_where_greedy_growth_errs():
     assert error(tree) < error(repad.RePaD(15, lambda_rel=5))
 
 
+@pytest.mark.slow
 def test_a_smooth_effect_is_approximated():
     from bench.smooth import smooth_bus
 
@@ -63,6 +66,7 @@ def test_a_smooth_effect_is_approximated():
     assert bias[0] < bias[1] / 2
 
 
+@pytest.mark.slow
 def test_every_size_of_one_path_scores_as_a_fit_of_its_own(monkeypatch):
     panel = panel_of(random_frame(0, n_agents=60))
     grown, grow = [], validation.grow
@@ -121,6 +125,7 @@ def test_a_long_search_shows_a_bar_on_a_terminal_only(monkeypatch, capsys):
     assert "cross-validation" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("indices", [False, True])
 def test_rusts_buses_part_by_model(rust_buses, indices):
     q = ["model", "purchase_year", "year", "month"]
@@ -134,6 +139,7 @@ def test_rusts_buses_part_by_model(rust_buses, indices):
     assert usage.max() > 2 * usage.min()
 
 
+@pytest.mark.slow
 def test_keane_and_wolpins_men_part_by_what_they_did_last(keane_wolpin):
     q = ["exp_white_collar", "exp_blue_collar", "exp_military", "lag_choice", "lag_wage"]
     panel = repad.Panel(keane_wolpin, "id", "age", "choice", "schooling", q)

@@ -39,6 +39,7 @@ def test_path_equals_brute_force(seed, lambda_rel, finite_horizon, criterion):
     assert len(check_path(frame, 9, lambda_rel=lambda_rel, **settings).path_) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["joint", "predictive"])
 @pytest.mark.parametrize("n_values", [(3, 60), (3, 10**6)], ids=["byte bins", "wide bins"])
 def test_many_values_in_small_cells(n_values, criterion):
@@ -48,6 +49,7 @@ def test_many_values_in_small_cells(n_values, criterion):
     check_path(frame, 5, criterion=criterion, max_bins=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lambda_rel", [0, 3])
 def test_wide_bins_with_missing_values_and_a_least_size(lambda_rel):
     frame = random_frame(4, n_agents=36, n_periods=12, n_values=(10**6,), n_x=2)
@@ -63,6 +65,7 @@ def test_many_orderings_of_few_bins_in_large_cells(width, n_values):
     check_path(frame, 4, min_observations=2)
 
 
+@pytest.mark.slow
 def test_wide_bins_in_large_cells():
     frame = random_frame(3, n_agents=90, n_periods=20, n_values=(280,), n_actions=2, n_x=1)
     frame["q0"] = (frame.q0 + frame.t) % 280

@@ -50,6 +50,7 @@ def test_an_increasing_transformation_keeps_the_training_labels(max_bins):
     np.testing.assert_array_equal(one.predict(frame), other.predict(changed))
 
 
+@pytest.mark.slow
 def test_row_order_and_threads_do_not_change_a_large_tree():
     frame = random_frame(1, n_agents=8000, n_values=(4, 10**9, 10**9, 300))
     frame["q4"] = frame.q3.astype(str)

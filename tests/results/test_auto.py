@@ -24,6 +24,7 @@ def small():
     return fitted("index", 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "n_agents"), [("index", 300), ("curves", 300), ("xor", 300), ("durable", 1000)]
 )
@@ -84,6 +85,7 @@ def test_it_warns_where_q_still_matters():
     assert result.check().loc["q", "verdict"] == "fails"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_levels", [40, 1000])
 def test_levels_with_few_rows_do_not_bias_the_effect_of_a_lagged_choice(n_levels):
     """With an effect for each level, the habit would be far too low, as in any short panel."""

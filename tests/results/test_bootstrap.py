@@ -40,6 +40,7 @@ def test_a_draw_equals_a_fit_on_a_table_resampled_by_hand(simulation, result):
         np.testing.assert_allclose(bootstrap.draws.loc[draw], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_errors_agree_with_analytic_ones_when_nothing_else_is_learned(simulation):
     steps = repad.Increments(reset={1: 0}, probabilities={1: 1.0})
     model = repad.Model({0: {"c_m": "mileage"}, 1: {"f": 1}}, discount=0.9, transitions=steps)
@@ -85,6 +86,7 @@ def test_failed_draws_are_counted_and_shown():
     assert f"{bootstrap.n_failed} failed" in repr(bootstrap)
 
 
+@pytest.mark.slow
 def test_a_counterfactual_takes_intervals_from_a_pickled_bootstrap(simulation, result):
     bootstrap = pickle.loads(pickle.dumps(result.bootstrap(20)))
     cheaper = {"f": lambda f: 0.8 * f}

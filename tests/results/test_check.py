@@ -41,6 +41,7 @@ def failures(result):
     return set(verdicts.index[verdicts != "passes"])
 
 
+@pytest.mark.slow
 def test_a_right_model_is_rejected_no_more_often_than_the_level():
     p_values = pd.DataFrame([fit(buses(seed)).check()["p_value"] for seed in range(30)])
     assert list(p_values) == ["q", "types", "transitions"] and p_values.notna().all(axis=None)

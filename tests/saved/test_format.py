@@ -53,6 +53,7 @@ def test_the_search_finds_private_names_also_in_nested_bytes():
     assert "repad._data.coded" in private_modules(pickle.dumps([pickle.dumps(result)]))
 
 
+@pytest.mark.slow
 def test_no_new_pickle_names_a_private_module():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # one of the results is meant not to converge
@@ -70,6 +71,7 @@ print(json.dumps(np.asarray({reading}).tolist()))
 """
 
 
+@pytest.mark.slow
 @needs_new_libraries
 @pytest.mark.parametrize(
     ("name", "key", "reading"),

@@ -8,6 +8,7 @@ import repad
 from tests.solver import designs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [0, 0.5, 0.95, 0.9999])
 def test_odd_models_match_dense_policy_iteration(discount):
     for seed in range(60):

@@ -64,6 +64,7 @@ def test_whole_weights_are_copies(small):
         small.model().fit(small.panel(rows.eval("w = w + t"), weights="w"))
 
 
+@pytest.mark.slow
 def test_a_nonlinear_utility_and_a_continuous_x_give_the_same_fit(small):
     def cost(params, states):
         return -np.exp(np.where(states["type"] == 0, params["a"], params["b"]))
@@ -83,6 +84,7 @@ def test_a_nonlinear_utility_and_a_continuous_x_give_the_same_fit(small):
     assert_allclose(*shares, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_type_too_many_is_not_identified_and_the_slope_stands(small):
     two = small.model().fit(small.panel())
     with pytest.warns(repad.IdentificationWarning, match="only 2 types apart"):
@@ -130,6 +132,7 @@ def test_a_type_that_never_acts_has_an_infinite_constant_and_a_known_share():
     assert result.type_shares[0] == pytest.approx(0.3, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_auto_with_two_types_recovers_the_slope_and_passes_its_checks():
     panel = designs.bus_panel(designs.buses(0, 600, 40, 12))
     one, two = (designs.bus_model(types).fit(panel, "auto", n_starts=2) for types in (1, 2))

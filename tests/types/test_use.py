@@ -81,6 +81,7 @@ def test_a_simulated_type_chooses_as_that_type_does(case):
     assert (result.simulate(20, 2, type=1)["type"] == 1).all()
 
 
+@pytest.mark.slow
 def test_draws_keep_the_order_and_their_own_discount(case):
     _, result = case
     bootstrap = result.bootstrap(12)

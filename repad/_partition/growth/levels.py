@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
 from repad._partition.counts import BaseCells, Codes
+from repad._partition.kernels import _bin
 
 EXHAUSTIVE_LEVELS = 8
 """With up to this many levels, every subset is tried. Eight levels take 35 orderings."""
@@ -63,14 +64,11 @@ def _first_axis(level: Codes, given: Codes, outcome: Codes, n_levels: int) -> ND
         return np.zeros(n_levels)
     outcome = joint_codes(outcome)
     given_of = joint_codes(given[representatives(outcome)])
-    per_outcome = np.bincount(outcome)
-    per_given = np.bincount(given_of, per_outcome)
-    per_level = np.maximum(np.bincount(level, minlength=n_levels), 1)
-    scores = np.random.default_rng(0).standard_normal(n_levels)
-    # Power iteration: average the scores by outcome, centre within what is given, average back.
-    for _ in range(_POWER_STEPS):
-        sums = np.bincount(outcome, scores[level])
-        contrast = sums / per_outcome - (np.bincount(given_of, sums) / per_given)[given_of]
-        scores = np.bincount(level, contrast[outcome], n_levels) / per_level
-        scores /= np.abs(scores).max() or 1.0
+    scores = _start(n_levels).copy()
+    _bin.iterate_scores(level, outcome, given_of, scores, _POWER_STEPS)
     return scores
+
+
+@functools.lru_cache(64)
+def _start(n_levels: int) -> NDArray[np.float64]:
+    return np.random.default_rng(0).standard_normal(n_levels)

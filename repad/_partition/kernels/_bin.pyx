@@ -184,3 +184,42 @@ def interleave(list columns):
                         for k in range(width):
                             target[i * pitch + k] = joined[4 * i + k]
     return packed_array
+
+
+def iterate_scores(
+    const int[::1] level, const int[::1] outcome, const int[::1] given_of, double[::1] scores,
+    int n_steps,
+):
+    """Power iteration: average scores by outcome, centre within what is given, average back."""
+    cdef Py_ssize_t i, n = level.shape[0], n_outcomes = given_of.shape[0]
+    cdef double[:, ::1] by_outcome = np.zeros((4, n_outcomes))
+    cdef double[::1] per_level = np.zeros(scores.shape[0])
+    cdef double* per_outcome = &by_outcome[0, 0]
+    cdef double* per_given = &by_outcome[1, 0]
+    cdef double* sums = &by_outcome[2, 0]
+    cdef double* given_sums = &by_outcome[3, 0]
+    cdef double largest
+    with nogil:
+        for i in range(n):
+            per_outcome[outcome[i]] += 1
+            per_given[given_of[outcome[i]]] += 1
+            per_level[level[i]] += 1
+        for _ in range(n_steps):
+            by_outcome[2:, :] = 0
+            for i in range(n):
+                sums[outcome[i]] += scores[level[i]]
+            for i in range(n_outcomes):
+                given_sums[given_of[i]] += sums[i]
+            for i in range(n_outcomes):
+                sums[i] = (
+                    sums[i] / per_outcome[i] - given_sums[given_of[i]] / per_given[given_of[i]]
+                )
+            scores[:] = 0
+            for i in range(n):
+                scores[level[i]] += sums[outcome[i]]
+            largest = 0
+            for i in range(scores.shape[0]):
+                scores[i] /= max(per_level[i], 1.0)
+                largest = max(largest, scores[i], -scores[i])
+            for i in range(scores.shape[0] if largest else 0):
+                scores[i] /= largest
