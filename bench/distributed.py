@@ -20,7 +20,7 @@ import repad
 from bench.report import show_frame
 
 AGENTS, PERIODS = 25_000, 100
-BLOCKS = 6, 20, 60
+BLOCKS = 5, 15, 60
 Q = [f"q{j}" for j in range(10)]
 
 
