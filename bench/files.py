@@ -1,6 +1,5 @@
 """The command line on a CSV with decimals, as a process. Run as ``python -m bench.files``."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,12 @@ noise = numpy.random.default_rng(0).random((10, len(data)))
 data = data.assign(**{{f"q{{j}}": data[f"q{{j}}"] + noise[j] for j in range(10)}})
 data.to_csv("{0}/in.csv", index=False, float_format={1})
 """
+# A child's peak starts at its parent's size, so a small process stands between.
+_WATCH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _PANDAS = "import pandas; pandas.read_csv('{0}/in.csv').to_parquet('{0}/peer.parquet')"
 _FLAGS = "--agent bus --time month --choice replace --x mileage --q q* --max-partitions 4"
 
@@ -23,11 +28,9 @@ _FLAGS = "--agent bus --time month --choice replace --x mileage --q q* --max-par
 def cost(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak bytes of a Python process, on Linux."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed.")
-    return time.perf_counter() - start, 1024 * usage.ru_maxrss
+    command = [sys.executable, "-c", _WATCH, sys.executable, *arguments]
+    peak = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return time.perf_counter() - start, 1024 * int(peak)
 
 
 def rows() -> Iterator[Row]:

@@ -51,12 +51,12 @@ def rows() -> Iterator[Row]:
     ours, theirs = best_times(
         [
             lambda: model.fit(panel).std_errors,
-            lambda: [np.linalg.solve(matrix, vector) for _ in range(80)],
+            lambda: [np.linalg.solve(matrix, vector) for _ in range(60)],
         ],
         repeats=50,
     )
     work = "Rust's group 4 at discount 0.9999, whole fit with errors"
-    yield Row.timed(work, ours, "80 solves of 90 x 90", theirs, 1)
+    yield Row.timed(work, ours, "60 solves of 90 x 90", theirs, 1)
 
 
 def design_times() -> pd.DataFrame:
