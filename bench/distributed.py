@@ -1,6 +1,6 @@
 """A fit on 150 million rows in Parquet, by two workers of 3 GB.
 
-Run as ``python -m bench.distributed [FOLDER]``. It writes about 1.3 GB there, or in a temporary one.
+Run as ``python -m bench.distributed [FOLDER]``. It writes 1.3 GB there, or in a temporary one.
 """
 
 import sys
