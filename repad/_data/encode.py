@@ -39,17 +39,13 @@ def encode(table: Table, roles: Roles, time_step: Any, drop_missing: bool) -> tu
     left open: the scale of the weights, and whether it is empty or its x too fine.
     """
     is_part = isinstance(time_step, Clock)
-    for name in roles.lags:
-        if name in table:
-            raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
-    optional = [roles.market, roles.age, roles.weights]
-    keys = [roles.agent, roles.time, *(name for name in optional if name is not None)]
+    roles.check_lags_are_new(table)
     states = [*roles.choices, *roles.rivals, *roles.x]
-    columns = {name: table.column(roles.origin(name)[0]) for name in keys + states}
+    columns = {name: table.column(roles.origin(name)[0]) for name in roles.keys + states}
     if not 0 < table.n_rows <= MAX_ROWS:
         problem = f"more than {MAX_ROWS:,} rows" if table.n_rows else "no rows: it is empty"
         raise ValueError(f"The panel has {problem}. Check the filters that made the data.")
-    for name in keys:
+    for name in roles.keys:
         _reject_missing(columns[name], "Fill it in, or remove those rows.")
     q = {name: read_covariate(table.column(roles.origin(name)[0])) for name in roles.q}
 

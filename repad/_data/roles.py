@@ -1,6 +1,6 @@
 """Which column of a table plays which part."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,6 +67,17 @@ class Roles:
     @property
     def choices(self) -> tuple[Hashable, ...]:
         return self.choice if isinstance(self.choice, tuple) else (self.choice,)
+
+    @property
+    def keys(self) -> list[Hashable]:
+        """The columns that place and weigh a row, and so are never missing."""
+        optional = self.market, self.age, self.weights
+        return [self.agent, self.time, *(name for name in optional if name is not None)]
+
+    def check_lags_are_new(self, columns: Container[Hashable]) -> None:
+        for name in self.lags:
+            if name in columns:
+                raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
 
     @property
     def horizon_column(self) -> Hashable:

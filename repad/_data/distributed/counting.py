@@ -43,14 +43,15 @@ class Job(NamedTuple):
             tick = self.survey.ticks.searchsorted(self.reader.ticks(part))[coded.source]
         return coded, [tick, coded.x, labels, coded.choice, *coded.rivals.T]
 
+    @property
+    def has_markets(self) -> bool:
+        """Whether a cluster is more than one agent."""
+        roles = self.reader.roles
+        return roles.market not in (None, roles.agent)
+
     def markets(self, part: pd.DataFrame, coded: Coded) -> NDArray[np.uint64] | None:
         """A hash of each row's market, unless each agent is its own cluster."""
-        roles = self.reader.roles
-        return (
-            None
-            if roles.market in (None, roles.agent)
-            else hashes(part[roles.market])[coded.source]
-        )
+        return hashes(part[self.reader.roles.market])[coded.source] if self.has_markets else None
 
 
 class _Tally(NamedTuple):
@@ -62,10 +63,10 @@ class _Tally(NamedTuple):
 
 def condense(frame: Any, job: Job, like: Coded) -> tuple[Coded, Indices, Census]:
     """The distinct moves of a frame that has each agent in one part, with their labels."""
-    survey, has_markets = job.survey, job.reader.roles.market not in (None, job.reader.roles.agent)
+    survey = job.survey
     found = each(_count, frame, job)
     names = [*survey.x_table.columns, job.name]
-    evidence = sharing.gathered([one[1] for one in found], len(names), has_markets)
+    evidence = sharing.gathered([one[1] for one in found], len(names), job.has_markets)
     (moves, sums, totals), evidence = compute(folded(_merged, [one[0] for one in found]), evidence)
     if round(sums[:, 0].sum()) != survey.n_rows:
         raise ValueError("The table has changed since the Panel was made. Make it again.")
@@ -157,9 +158,9 @@ def _merged(tallies: list[Any]) -> _Tally:
 
 
 def _products(frame: Any, job: Job, rows: Keys, values: Floats) -> tuple[Floats, int]:
-    own, roles = representatives(joint_codes(*rows.T)), job.reader.roles
+    own = representatives(joint_codes(*rows.T))
     totals = each(_totals, frame, job, rows[own], values[own])
-    if roles.market not in (None, roles.agent):
+    if job.has_markets:
         example = _by_market(np.zeros(0, np.uint64), values[:0])
         totals = each(_of_markets, regrouped(totals, example, "market"))
     return compute(folded(_added, [task(_outer, one) for one in totals]))[0]

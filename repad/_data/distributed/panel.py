@@ -50,8 +50,7 @@ class DaskPanel(Panel):
         example = Table(data._meta)
         for name in columns_of(roles):
             example.column(name)
-        for name in roles.lags.keys() & set(example.names):
-            raise ValueError(f"The lag {name!r} is already a column of the data. Rename one.")
+        roles.check_lags_are_new(example)
         size = size if size is None else check_integer("sample_size", size, 1)
         seed = check_integer("random_state", seed, 0)
         self._frame = data[columns_of(roles)]

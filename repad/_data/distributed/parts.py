@@ -86,6 +86,5 @@ class Reader:
 
 
 def columns_of(roles: Roles) -> list[Hashable]:
-    optional = (name for name in (roles.market, roles.age, roles.weights) if name is not None)
-    names = roles.agent, roles.time, *roles.choices, *roles.rivals, *roles.x, *roles.q, *optional
+    names = *roles.keys, *roles.choices, *roles.rivals, *roles.x, *roles.q
     return list(dict.fromkeys(roles.origin(name)[0] for name in names))
