@@ -12,6 +12,8 @@ EXTENSIONS = [
     # Cython generates this one. Sharing its memoryview code cuts the build time by two thirds.
     Extension("repad._cyutility", ["repad/_cyutility.c"]),
     Extension("repad._data._codes", ["repad/_data/_codes.pyx"]),
+    Extension("repad._laws.learning._loops", ["repad/_laws/learning/_loops.pyx"]),
+    Extension("repad._likelihood._logit", ["repad/_likelihood/_logit.pyx"]),
     *(
         Extension(
             f"repad._partition.kernels.{name}",

@@ -1,39 +1,99 @@
 """Number and narrow small integers, without the temporaries that NumPy would need."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 
 import numpy as np
 
 
-def pair_codes(const int32_t[::1] first, const int32_t[::1] second):
-    """Rank the distinct pairs of non-negative codes. None if the possible pairs are too many."""
-    cdef Py_ssize_t i, n = first.shape[0], width, size
-    cdef int32_t top_first = 0, top_second = 0, signs = 0, total = 0, seen
-    if second.shape[0] != n:
+def extend(int32_t[::1] keys, Py_ssize_t size, const int32_t[::1] column):
+    """Make each of `keys`, which are below `size`, stand for its pair with `column`, in order.
+
+    Returns their new bound. That is 0 if the possible pairs are too many to count in a table.
+    """
+    cdef Py_ssize_t i, n = keys.shape[0]
+    cdef int32_t top = 0, signs = 0
+    if column.shape[0] != n:
         raise ValueError("Codes must have one length.")
     with nogil:
         for i in range(n):
-            top_first, top_second = max(top_first, first[i]), max(top_second, second[i])
-            signs |= first[i] | second[i]
+            top = max(top, column[i])
+            signs |= column[i]
     if signs < 0:
         raise ValueError("Codes must not be negative.")
-    width = <Py_ssize_t>top_second + 1
-    if (top_first + 1.0) * width > 4.0 * n + 1024:
-        return None
-    size = (top_first + 1) * width
-    codes_array = np.empty(n, dtype=np.int32)
-    cdef int32_t[::1] codes = codes_array
-    cdef int32_t[::1] rank = np.zeros(size, dtype=np.int32)
+    if size > 1 and size * (top + 1.0) > n + 1024:
+        size = rank(keys, size)
+    if size * (top + 1.0) > min(4.0 * n + 1024, INT32_MAX):
+        return 0
     with nogil:
-        for i in range(n):
-            rank[first[i] * width + second[i]] = 1
+        for i in range(n if top else 0):
+            keys[i] = keys[i] * (top + 1) + column[i]
+    return size * (top + 1)
+
+
+cpdef Py_ssize_t rank(int32_t[::1] keys, Py_ssize_t size) except -1:
+    """Replace each of `keys`, which are below `size`, by its rank. Returns a bound on those."""
+    cdef int32_t[::1] ranks = np.zeros(size, dtype=np.int32)
+    cdef int32_t total = 0, seen
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(keys.shape[0]):
+            ranks[keys[i]] = 1
         for i in range(size):
-            seen = rank[i]
-            rank[i] = total
+            seen, ranks[i] = ranks[i], total
             total += seen
-        for i in range(n):
-            codes[i] = rank[first[i] * width + second[i]]
-    return codes_array
+        for i in range(keys.shape[0] if total < size else 0):
+            keys[i] = ranks[keys[i]]
+    return max(total, 1)
+
+
+def last_rows(const int32_t[::1] codes):
+    """The last row of each of the codes 0, 1, ..., or row 0 for one that does not occur."""
+    cdef Py_ssize_t i
+    cdef int32_t top = -1, signs = 0
+    with nogil:
+        for i in range(codes.shape[0]):
+            top = max(top, codes[i])
+            signs |= codes[i]
+    if signs < 0:
+        raise ValueError("Codes must not be negative.")
+    rows_array = np.zeros(top + 1, dtype=np.intp)
+    cdef Py_ssize_t[::1] rows = rows_array
+    with nogil:
+        for i in range(codes.shape[0]):
+            rows[codes[i]] = i
+    return rows_array
+
+
+def narrowed(const int64_t[::1] values):
+    """The values in 32 bits. None if one is negative or too large."""
+    narrow_array = np.empty(values.shape[0], dtype=np.int32)
+    cdef int32_t[::1] narrow = narrow_array
+    cdef int64_t bits = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(values.shape[0]):
+            bits |= values[i]
+            narrow[i] = <int32_t>values[i]
+    return narrow_array if 0 <= bits <= INT32_MAX else None
+
+
+def hash_paths(const int64_t[::1] keys, const Py_ssize_t[::1] starts, const Py_ssize_t[::1] sizes):
+    """For each run of `keys`, a hash of it and one of its first three quarters."""
+    hashes_array = np.zeros((2, starts.shape[0]), dtype=np.uint64)
+    cdef uint64_t[:, ::1] hashes = hashes_array
+    cdef uint64_t total, bits
+    cdef Py_ssize_t run, i
+    with nogil:
+        for run in range(starts.shape[0]):
+            total = 0
+            for i in range(sizes[run]):
+                if i == sizes[run] * 3 // 4:
+                    hashes[1, run] = total
+                bits = (<uint64_t>keys[starts[run] + i] * 64 + i + 1) * 0x9E3779B97F4A7C15ULL
+                bits = (bits ^ bits >> 29) * 0xBF58476D1CE4E5B9ULL
+                total += bits ^ bits >> 32
+            hashes[0, run] = total
+    return hashes_array
 
 
 def dense_ranks(const int64_t[:] values):

@@ -2,19 +2,21 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._data._codes import pair_codes
+from repad._data import _codes
 from repad._data.clock import Clock
 from repad._data.covariates import Covariate, Levels, Numbers
 from repad._pickles import State, as_state
 
 _PER_ROW = ("agent", "group", "period", "choice", "rivals", "x", "linked", "position", "source")
 _OPTIONAL = ("phase", "exact", "weight", "date")
+_FEW_TO_SORT = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +71,15 @@ class Coded:
     def __len__(self) -> int:
         return len(self.agent)
 
+    @cached_property
     def starts(self) -> NDArray[np.intp]:
         """The first row of each agent."""
-        return np.flatnonzero(np.append(True, self.agent[1:] != self.agent[:-1]))
+        return np.append(0, np.flatnonzero(self.agent[1:] != self.agent[:-1]) + 1)
+
+    @cached_property
+    def x_columns(self) -> dict[Hashable, pd.Series]:
+        """Those of `x_table`, which pandas is slow to hand out."""
+        return dict(self.x_table.items())
 
     def decisions(self) -> dict[Hashable, tuple[NDArray[np.int32], list[Any]]]:
         """Each player's choice in each row, and its actions. Outside games the player is None."""
@@ -120,7 +128,7 @@ class Coded:
 
     def resample(self, copies: NDArray[np.integer]) -> tuple["Coded", NDArray[np.intp]]:
         """Repeat each agent `copies[its group]` times. Also returns the rows that were taken."""
-        starts = self.starts()
+        starts = self.starts
         times = copies[self.group[starts]]
         lengths = np.repeat(np.diff(starts, append=len(self)), times)
         shift = np.repeat(starts, times) - (np.cumsum(lengths) - lengths)
@@ -150,27 +158,30 @@ class Coded:
         return cls(**state | rebuilt)
 
 
-def joint_codes(*columns: NDArray[np.integer]) -> NDArray[np.int32]:
+def joint_codes(*columns: NDArray[np.integer] | NDArray[np.bool_]) -> NDArray[np.int32]:
     """Number the distinct combinations of non-negative codes from 0, in lexicographic order."""
-    joint, *others = map(_as_int32, columns)
-    for column in others or [np.zeros_like(joint)]:
-        paired = pair_codes(joint, column)
-        joint = _ranks(joint.astype(np.int64) << 32 | column) if paired is None else paired
+    joint, size = np.zeros(len(columns[0]), dtype=np.int32), 1
+    for column in map(_as_int32, columns):
+        if not (size := _codes.extend(joint, size, column)):
+            joint = _ranks(joint.astype(np.int64) << 32 | column)
+            size = int(joint.max()) + 1
+    _codes.rank(joint, size)
     return joint
 
 
-def _as_int32(codes: NDArray[np.integer]) -> NDArray[np.int32]:
-    if codes.dtype != np.int32 and codes.max(initial=0) >= 2**31:
-        return _ranks(codes)
-    return np.ascontiguousarray(codes, dtype=np.int32)
+def _as_int32(codes: NDArray[Any]) -> NDArray[np.int32]:
+    if codes.itemsize < 4 or codes.dtype == np.int32:
+        return np.ascontiguousarray(codes, dtype=np.int32)
+    narrow = _codes.narrowed(np.ascontiguousarray(codes, dtype=np.int64))
+    return _ranks(codes) if narrow is None else narrow
 
 
 def _ranks(keys: NDArray[np.integer]) -> NDArray[np.int32]:
+    if len(keys) < _FEW_TO_SORT:
+        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
     return pd.factorize(keys, sort=True)[0].astype(np.int32)
 
 
 def representatives(codes: NDArray[np.integer]) -> NDArray[np.intp]:
     """One row for each of the codes 0, 1, ..., all of which must occur."""
-    rows = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.intp)
-    rows[codes.astype(np.intp)] = np.arange(len(codes))
-    return rows
+    return _codes.last_rows(np.ascontiguousarray(codes, dtype=np.int32))

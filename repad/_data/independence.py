@@ -5,12 +5,14 @@ That happens with weights, with the copies of an agent in a bootstrap draw, and 
 that all agents share, such as a national price.
 """
 
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from repad._data._codes import hash_paths
 from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.extras import MOST_COPIES
 
@@ -44,15 +46,12 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, coded: Coded, columns: list[NDArray[np.integer]]) -> "Paths":
-        starts = coded.starts()
-        lengths = np.minimum(np.diff(starts, append=len(coded)), _TELLING_ROWS)
-        firsts = lengths.cumsum() - lengths
-        step = np.arange(lengths.sum()) - firsts.repeat(lengths)
-        own, row = starts.repeat(lengths) + step, step.astype(np.uint64)
-        for column in columns:
-            row = row * np.uint64(1_000_003) + column[own].astype(np.uint64)
-        sums = np.append(np.uint64(0), scrambled(row).cumsum())
-        whole, most = (sums[firsts + n] - sums[firsts] for n in (lengths, lengths * 3 // 4))
+        lengths = np.minimum(np.diff(coded.starts, append=len(coded)), _TELLING_ROWS)
+        keys = columns[0].astype(np.int64)
+        for column in columns[1:]:
+            keys *= 1_000_003
+            keys += column
+        whole, most = hash_paths(keys, coded.starts, lengths)
         return cls(whole, most, int(lengths.max()))
 
 
@@ -70,10 +69,10 @@ class Likeness(NamedTuple):
 
     @classmethod
     def of(cls, paths: Paths, sizes: Floats) -> "Likeness":
-        distinct, kind = np.unique(paths.whole, return_inverse=True)
+        kind, distinct = pd.factorize(paths.whole)
         largest, totals = np.zeros(len(distinct)), np.bincount(kind, sizes)
         np.maximum.at(largest, kind, sizes)
-        counts = len(kind), len(distinct), len(np.unique(paths.most))
+        counts = len(kind), len(distinct), len(pd.unique(paths.most))
         return cls(paths.longest, *counts, float(totals @ totals), float(largest.sum()))
 
     @property
@@ -91,7 +90,7 @@ def move_weights(coded: Coded) -> Floats:
 
 
 def by_agent(coded: Coded, values: NDArray[np.generic]) -> Floats:
-    return np.add.reduceat(values, coded.starts(), dtype=np.float64)
+    return np.add.reduceat(values, coded.starts, dtype=np.float64)
 
 
 def worth(coded: Coded, labels: Indices, as_copies: bool = False) -> float:
@@ -107,8 +106,9 @@ def worth(coded: Coded, labels: Indices, as_copies: bool = False) -> float:
         return float(weight.sum() / max(alike.squares, 1e-300))
     if as_copies and coded.weight is not None and not (weight % 1).any():
         sizes = np.sqrt(by_agent(coded, weight))
-    totals = np.bincount(np.unique(coded.source[coded.starts()], return_inverse=True)[1], sizes)
-    return float(weight.sum() / max(totals @ totals, 1e-300))
+    if coded.agent_ids is None:  # a resample knows its copies
+        sizes = np.bincount(joint_codes(coded.source[coded.starts]), sizes)
+    return float(weight.sum() / max(sizes @ sizes, 1e-300))
 
 
 class Sharing(NamedTuple):
@@ -123,18 +123,15 @@ class Sharing(NamedTuple):
 
     @classmethod
     def of(cls, coded: Coded, codes: dict[Hashable, Indices], has_markets: bool) -> "Sharing":
-        found: list[dict[Hashable, int]] = [{}, {}]
-        for by_market in (True, False)[not has_markets :]:
-            occasion = occasions(coded, by_market)
-            n_moves = int(np.count_nonzero(np.bincount(occasion[coded.linked])))
-            names = (
-                x for x, own in (codes | coded.continuous()).items() if is_shared(own, occasion)
-            )
-            found[not by_market] = dict.fromkeys(names, n_moves)
+        variables = codes | coded.continuous()
+        by_period = shared_moves(coded, variables, False)
+        by_market = shared_moves(coded, variables, True) if has_markets else {}
+        moves_an_agent = np.count_nonzero(coded.linked) / len(coded.starts)
+        if not may_share_paths(len(codes), bool(coded.points), moves_an_agent):
+            return cls(by_market, by_period, {})
         moves = by_agent(coded, coded.linked)
-        has_paths = may_share_paths(len(codes), bool(coded.points), moves.mean())
-        paths = {x: Likeness.of(Paths.of(coded, [codes[x]]), moves) for x in codes if has_paths}
-        return cls(found[0], found[1], paths)
+        paths = {x: Likeness.of(Paths.of(coded, [codes[x]]), moves) for x in codes}
+        return cls(by_market, by_period, paths)
 
     def worths(
         self, n_moves: int, weight: float
@@ -158,14 +155,24 @@ def may_share_paths(n_variables: int, has_bins: bool, moves_an_agent: float) -> 
     return (n_variables > 2 or has_bins) and moves_an_agent >= 8
 
 
-def occasions(coded: Coded, by_market: bool) -> NDArray[np.int32]:
+def occasions(coded: Coded, by_market: bool, rows: slice = slice(None)) -> NDArray[np.int32]:
     """A number for each row's calendar period, within its market if there are markets."""
     date = coded.period if coded.date is None else coded.date
-    return joint_codes(date, coded.group) if by_market else joint_codes(date)
+    return joint_codes(date[rows], *[coded.group[rows]] * by_market)
 
 
 def is_shared(values: NDArray[np.number], occasion: NDArray[np.int32]) -> bool:
     """Whether all rows of an occasion have the same value."""
-    if len(values) > 2000 and not is_shared(values[:1000], joint_codes(occasion[:1000])):
-        return False
-    return bool((values[representatives(occasion)][occasion] == values).all())
+    return bool((values[representatives(occasion)].take(occasion) == values).all())
+
+
+def shared_moves(
+    coded: Coded, variables: Mapping[Hashable, NDArray[Any]], by_market: bool
+) -> dict[Hashable, int]:
+    """For each of the variables that all rows of an occasion share, the occasions with a move."""
+    for rows in (slice(1000), slice(None)):  # the first rows rule most variables out
+        occasion = occasions(coded, by_market, rows)
+        variables = {x: own for x, own in variables.items() if is_shared(own[rows], occasion)}
+        if not variables:
+            return {}
+    return dict.fromkeys(variables, int(np.count_nonzero(np.bincount(occasion, coded.linked))))

@@ -6,8 +6,9 @@ common part out of the terms themselves loses those digits only once.
 
 import numpy as np
 
+from repad._likelihood.moments import centred
 from repad._likelihood.newton import Mask
-from repad._likelihood.objectives import Counts, centred
+from repad._likelihood.objectives import Counts
 from repad._sample.states import Floats
 from repad._utility.utility import Utility
 

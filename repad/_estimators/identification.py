@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repad._likelihood.moments import as_rows, spread, typical
 from repad._likelihood.newton import Mask
-from repad._likelihood.objectives import Counts, Point, Slope, spread_of, typical
+from repad._likelihood.objectives import Counts, Point, Slope
 from repad._sample.states import Floats
 from repad._utility.utility import Utility
 
@@ -25,7 +26,7 @@ def never_taken(
     """
     limits, remaining = np.full(len(lower), np.nan), utility.available
     reach = np.abs(counts.take(utility.design))
-    idle = (np.tensordot(counts.rows, reach) == 0) & ~utility.nonlinear
+    idle = (counts.rows.ravel() @ as_rows(reach, 1) == 0) & ~utility.nonlinear
     for k in np.flatnonzero(idle):
         column = utility.design[..., k]
         others, entries = remaining & (column == 0), column[column != 0]
@@ -41,10 +42,12 @@ def never_taken(
 def always_taken(counts: Counts, utility: Utility) -> Floats:
     """The sign of a partition's own parameter, where its action is the only one taken."""
     own = np.array([one.has_partition for one in utility.parameters], dtype=bool)
+    if not own.any():
+        return np.zeros(len(own))
     counts = counts.pooled(len(utility.design))
-    design = counts.take(utility.design)
-    contested = np.tensordot(counts.totals - counts.rows, np.abs(design))
-    return np.where(own & (contested == 0), np.sign(np.tensordot(counts.rows, design)), 0.0)
+    design = as_rows(counts.take(utility.design), 1)
+    contested = (counts.totals - counts.rows).ravel() @ np.abs(design)
+    return np.where(own & (contested == 0), np.sign(counts.rows.ravel() @ design), 0.0)
 
 
 class Identified(NamedTuple):
@@ -100,11 +103,11 @@ def _directions(
     """Orthonormal flat directions in units of `scale`, a basis of the others, and that scale."""
     n_possible = possible.sum(axis=1)
     evenly = possible / n_possible.clip(1)[:, None]
-    spread = spread_of([slope.scores[None]], np.arange(len(possible)), evenly, n_possible)
-    scale = np.sqrt(spread.diagonal())
+    products = spread(slope.scores, evenly, n_possible)
+    scale = np.sqrt(products.diagonal())
     varies = free & (scale > 1e-7 * sizes)
     scale = np.where(varies, scale, np.where(sizes > 0, sizes, 1.0))
-    eigenvalues, vectors = np.linalg.eigh((spread / scale / scale[:, None])[varies][:, varies])
+    eigenvalues, vectors = np.linalg.eigh((products / scale / scale[:, None])[varies][:, varies])
     is_flat = eigenvalues < 1e-12
     full = np.zeros((len(free), len(eigenvalues)))
     full[varies] = vectors

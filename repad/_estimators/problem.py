@@ -52,8 +52,9 @@ class Precedent(NamedTuple):
 class Clusters(NamedTuple):
     """For each row of a panel, what clustered errors need."""
 
-    cell: Indices
-    """Its flat position in the counts."""
+    kind: NDArray[np.int32]
+    cells: Indices
+    """Each kind's flat position in the counts."""
     group: NDArray[np.int32]
     weight: Floats | None
     census: Census | None
@@ -67,8 +68,8 @@ class Starters(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, space: StateSpace) -> "Starters":
-        first = rows.coded.starts()
-        return cls(first, {name: column[first] for name, column in rows.columns(space).items()})
+        first = rows.coded.starts
+        return cls(first, rows.columns(space, first))
 
 
 class Problem:
@@ -163,7 +164,7 @@ class Problem:
         if problem.n_types > 1:
             problem.starters = Starters.of(rows, space)
         problem.clusters, problem.unseen_actions = (
-            Clusters(cells, coded.group, coded.weight, panel._census),
+            Clusters(rows.kinds.of_row, cells, coded.group, coded.weight, panel._census),
             unseen,
         )
 
@@ -232,7 +233,7 @@ def _check_moves(
 ) -> list[Any]:
     """Compare `terminal` with the data. Returns the actions whose moves are unknown."""
     n_actions, unseen = len(model.actions), []
-    followed = np.bincount(rows.action[rows.coded.linked], minlength=n_actions)
+    followed = np.bincount(rows.action[rows.moves[0]], minlength=n_actions)
     by_action = counted = isinstance(model.transitions, Frequencies)
     if laws:
         own = [{x: law for names, law in laws.items() for x in names}.get(x) for x in moving]

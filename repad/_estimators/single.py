@@ -13,7 +13,8 @@ from repad._estimators.problem import Problem
 from repad._estimators.search import Search
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._likelihood.discount import LEAST
-from repad._likelihood.objectives import Counts, Point, Slope, gram
+from repad._likelihood.moments import gram
+from repad._likelihood.objectives import Counts, Point, Slope
 from repad._sample.states import Floats
 from repad._solver.bellman import Bellman
 
@@ -44,8 +45,8 @@ def estimate_single(
             found = found._replace(failure=NOT_A_MAXIMUM)
         elif options.cov == "cluster" or problem.sample.unweighted:
             assert problem.clusters is not None
-            cells, group, weight, census = problem.clusters
-            places = counts.places(cells)
+            kind, cells, group, weight, census = problem.clusters
+            places = counts.places(cells).take(kind)
             covariance = clustered(covariance, slope.scores, places, group, weight, census)
         elif options.cov == "bhhh":
             covariance = invert(gram(slope.scores, counts.rows), directions)
@@ -100,7 +101,7 @@ def first_verdict(
     problem: Problem, search: Search, params: Floats, bounds: tuple[Floats, Floats]
 ) -> Verdict:
     """A discount may run to an end of its range on the faintest evidence, so it stays uncertain."""
-    verdict = Verdict.of(params, *bounds, np.sign(np.nan_to_num(search.limits)))
+    verdict = Verdict.of(params, *bounds, 1.0 * (search.limits > 0) - (search.limits < 0))
     if problem.estimates_discount and bounds[1][-1] - bounds[0][-1] > 0.5:
         verdict.uncertain[-1] = verdict.status[-1] == AT_BOUND
     return verdict

@@ -70,9 +70,11 @@ class Network:
         # The next value of what moves for certain says nothing that the present does not.
         random = [name for part in parts if not part.is_rule for name in part.names]
         done = {name for part in parts for name in part.names}
-        for name in (name for name in (PARTITION, *space.levels) if name not in done):
+        left = [name for name in (PARTITION, *space.levels) if name not in done]
+        for name in left:
             parts.append(part := learned_part(changes, name, random, space, choices))
-            random += [] if part.learned and part.learned.is_certain else [name]
+            if name != left[-1] and not (part.learned and part.learned.is_certain):
+                random.append(name)
         return replace(self, parts=tuple(parts))
 
     def rules(self, laws: Laws) -> dict[Hashable, Any]:

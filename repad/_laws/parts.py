@@ -215,14 +215,14 @@ def _describe(learned: Learned, choices: Choices) -> str:
     others = [parent for parent in learned.parents if parent != (NOW, learned.name)]
     if not branch.layers and not others:
         return "constant"
-    chances, (steps, levels) = branch.chances(), branch.outcomes
+    steps, levels = branch.outcomes
     if (
         list(branch.parents) == others
         and set(others) <= {ACTION}
         and steps.any() >= bool(len(steps))
     ):
         actions = [a for a in choices.ongoing if a in branch.actions]
-        own = chances[actions] if others else chances
+        own = branch.chances()[actions if others else slice(None)]
         if (own.max(axis=1) == 1).all() and others and not len(steps):
             return "lagged choice: set by the action"
         if (own.max(axis=1) == 1).all() and len(steps):

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from repad._likelihood.moments import gram
 from repad._likelihood.newton import Mask, maximize
-from repad._likelihood.objectives import Counts, Logit, Objective, Point, Slope, gram
+from repad._likelihood.objectives import Counts, Logit, Objective, Point, Slope
 from repad._sample.states import Floats, Indices
 
 if TYPE_CHECKING:

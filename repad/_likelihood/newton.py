@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from repad._errors import ConvergenceError
 from repad._likelihood.coasting import coast
-from repad._likelihood.objectives import FullLikelihood, Objective, Point, Slope, typical
+from repad._likelihood.moments import as_rows, typical
+from repad._likelihood.objectives import FullLikelihood, Objective, Point, Slope
 from repad._sample.states import Floats
 
 MAX_ITERATIONS = 200
@@ -38,6 +39,7 @@ def maximize(
 ) -> Maximum:
     """Climb from `start`, which lies within `bounds`. Equal bounds fix a parameter."""
     lower, upper = bounds or (np.full(len(start), -np.inf), np.full(len(start), np.inf))
+    box = (lower, upper) if np.isfinite((lower, upper)).any() else None
     point = objective.evaluate(start)
     noise = 1e-10 * objective.sizes(point.params)
     iterations, evaluations, failure, decrement = 0, 1, None, np.inf
@@ -47,10 +49,11 @@ def maximize(
         evaluations += tries
     while True:
         slope = objective.differentiate(point)
-        at_lower, at_upper = point.params <= lower, point.params >= upper
-        free = typical(slope.scores) > noise
-        free &= ~(at_lower & (slope.gradient <= 0)) & ~(at_upper & (slope.gradient >= 0))
-        step, _ = _direction(slope.information, slope.gradient, free, at_lower, at_upper)
+        free, edges = typical(slope.scores) > noise, None
+        if box:
+            edges = at_lower, at_upper = point.params <= lower, point.params >= upper
+            free &= ~(at_lower & (slope.gradient <= 0)) & ~(at_upper & (slope.gradient >= 0))
+        step, _ = _direction(slope.information, slope.gradient, free, edges)
         previous, decrement = decrement, float(step @ slope.gradient)
         # On a large panel, rounding error can hold the decrement a little above the tolerance.
         if decrement < tolerance or 0.9 * previous < decrement < 1e4 * TOLERANCE:
@@ -61,9 +64,9 @@ def maximize(
         # Scoring is the safer step from afar, and the exact Hessian the faster one nearby.
         if decrement < 1 - 0.01 * point.value:
             curvature = objective.curvature(point, slope)
-            exact, concave = _direction(curvature, slope.gradient, free, at_lower, at_upper)
+            exact, concave = _direction(curvature, slope.gradient, free, edges)
             step = exact if concave else step
-        better, tries = _search(objective, point, slope, stretch * step, lower, upper)
+        better, tries = _search(objective, point, slope, stretch * step, box)
         evaluations += tries
         if better is None:
             failure = "no step raised the likelihood"
@@ -78,13 +81,21 @@ def maximize(
 
 
 def _direction(
-    curvature: Floats, gradient: Floats, free: Mask, at_lower: Mask, at_upper: Mask
+    curvature: Floats, gradient: Floats, free: Mask, edges: tuple[Mask, Mask] | None
 ) -> tuple[Floats, bool]:
-    """The Newton step of the free parameters, and whether the curvature is that of a maximum."""
-    while free.any():
-        step, chosen = np.zeros(len(gradient)), np.flatnonzero(free)
-        step[chosen], concave = _solve(curvature.take(chosen, 0).take(chosen, 1), gradient[chosen])
-        blocked = (at_lower & (step < 0)) | (at_upper & (step > 0))
+    """The Newton step of the free parameters, and whether the curvature is that of a maximum.
+
+    `edges` mark those at their lower bound and at their upper one.
+    """
+    while n_free := np.count_nonzero(free):
+        if n_free == len(free):
+            step, concave = _solve(curvature, gradient)
+        else:
+            step = np.zeros(len(gradient))
+            step[free], concave = _solve(curvature[free][:, free], gradient[free])
+        if edges is None:
+            return step, concave
+        blocked = (edges[0] & (step < 0)) | (edges[1] & (step > 0))
         if not blocked.any():
             return step, concave
         free = free & ~blocked
@@ -95,7 +106,8 @@ def _solve(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
     from scipy.linalg.lapack import dposv
 
     factor, step, failed = dposv(curvature, gradient)
-    if not failed and (factor.diagonal() ** 2 > 1e-8 * curvature.diagonal() + 1e-200).all():
+    pivots = zip(factor.diagonal().tolist(), curvature.diagonal().tolist(), strict=True)
+    if not failed and all(root * root > 1e-8 * own + 1e-200 for root, own in pivots):
         return step, True
     scale = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e-200))
     eigenvalues, vectors = np.linalg.eigh(curvature / scale / scale[:, None])
@@ -108,21 +120,24 @@ def _solve(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
 
 
 def _search(
-    objective: Objective, point: Point, slope: Slope, step: Floats, lower: Floats, upper: Floats
+    objective: Objective,
+    point: Point,
+    slope: Slope,
+    step: Floats,
+    box: tuple[Floats, Floats] | None,
 ) -> tuple[Point | None, int]:
     """A point along `step` with a higher likelihood, and the evaluations that it took."""
     # The quadratic model of a logit says little once a log-probability has changed severalfold.
-    change = np.abs(slope.scores @ step) / (5 - 2 * point.log_probabilities)
-    step = step / max(1.0, change.max(initial=0))
-    limit = np.where(step > 0, upper, lower)
-    room = np.divide(limit - point.params, step, out=np.full(len(step), np.inf), where=step != 0)
-    length, rise = min(1.0, room.min()), step @ slope.gradient
-    rounding = 1e-11 * (1 - point.value)
+    change = np.abs(as_rows(slope.scores, 1) @ step) / (5 - 2 * point.log_probabilities.ravel())
+    step, length = step / change.max(initial=1.0), 1.0
+    if box:
+        limit, room = np.where(step > 0, box[1], box[0]), np.full(len(step), np.inf)
+        length = np.divide(limit - point.params, step, out=room, where=step != 0).min(initial=1.0)
+    rise, rounding = step @ slope.gradient, 1e-11 * (1 - point.value)
     for tries in range(1, 41):
+        params = point.params + length * step
         try:
-            trial = objective.evaluate(
-                np.where(room <= length, limit, point.params + length * step)
-            )
+            trial = objective.evaluate(np.where(room <= length, limit, params) if box else params)
         except (ConvergenceError, ValueError):  # utility is undefined there, or overflows
             length /= 2
             continue

@@ -12,13 +12,23 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from repad._likelihood import _logit
+from repad._likelihood.moments import (
+    as_rows,
+    centred,
+    expect,
+    gram,
+    spread,
+    spread_of,
+    take,
+    take_sum,
+    typical,
+)
 from repad._sample.states import Floats, Indices
 from repad._solver.bellman import Bellman, Policy
 from repad._utility.utility import Utility
 
 _MANY_STATES, _DEAR = 1000, 10_000
-_CHUNK = 512
-"""The states whose derivatives are handled at once, so that copies of them stay in the cache."""
 
 
 class Counts:
@@ -26,9 +36,9 @@ class Counts:
 
     def __init__(self, counts: Floats) -> None:
         self.shape = counts.shape
-        flat = counts.reshape(-1, counts.shape[-1])
-        self.seen = np.flatnonzero(flat.any(axis=1))
-        self._hold(flat[self.seen])
+        rows = as_rows(counts, 1)
+        self.seen = np.flatnonzero(rows @ np.ones(counts.shape[-1]))
+        self._hold(rows.take(self.seen, 0))
 
     def _hold(self, rows: Floats) -> None:
         self.rows, self.totals = rows, rows.sum(axis=1, keepdims=True)
@@ -54,7 +64,7 @@ class Counts:
 
     def take(self, values: NDArray[Any]) -> NDArray[Any]:
         """From (T, S, ...) to (M, ...)."""
-        return _take(values, self.seen)
+        return take(values, self.seen)
 
     def spread(self, values: Floats) -> Floats:
         """From (M, A) to (T, S, A), with zeros elsewhere."""
@@ -154,11 +164,9 @@ class FullLikelihood:
         assert point.policy is not None
         values = self._slopes(point.params, point.policy)
         if point.policy.newton_steps and values[0].shape[1] >= _MANY_STATES:
-            slopes = np.einsum(
-                "sa,sak->sk", point.policy.probabilities[0], values[0][0] + values[1][0]
-            )
+            slopes = expect(values[0][0] + values[1][0], point.policy.probabilities[0])
             self._tangent = point.params, point.policy.value[0], slopes
-        return _slope(self.counts, point, _take_sum(values, self.counts.seen), values)
+        return _slope(self.counts, point, take_sum(values, self.counts.seen), values)
 
     def curvature(self, point: Point, slope: Slope) -> Floats:
         # The second derivative of V has the flow Cov_p(dv), and the adjoint carries it to the
@@ -168,11 +176,9 @@ class FullLikelihood:
         residuals = self.counts.spread(slope.residuals)
         visits = self._bellman.adjoint(probabilities, residuals)
         reached = np.flatnonzero(visits)
-        spread = spread_of(
-            slope.values, reached, _take(probabilities, reached), visits.take(reached)
-        )
+        bent = spread_of(slope.values, reached, take(probabilities, reached), visits.take(reached))
         weights = residuals + visits[..., None] * probabilities
-        return slope.information - spread - self._bend(point, slope, weights)
+        return slope.information - bent - self._bend(point, slope, weights)
 
     @property
     def is_dear(self) -> bool:
@@ -207,7 +213,7 @@ class FullLikelihood:
         pooled = counts.with_rows(expected).pooled(len(design))
         myopic = spread_of([design], pooled.seen, pooled.rows / pooled.totals, pooled.totals[:, 0])
         parts = _with_future(self._bellman, point.policy.probabilities, design @ directions)
-        exact = centred(_take_sum(parts, counts.seen), chances)
+        exact = centred(take_sum(parts, counts.seen), chances)
         weights = np.zeros((*design.shape[:-1], directions.shape[1]))
         places = counts.seen % math.prod(design.shape[:2])
         np.add.at(weights.reshape(-1, *exact.shape[1:]), places, exact * expected[..., None])
@@ -275,74 +281,24 @@ class PseudoLikelihood:
 
     def _slopes(self, params: Floats) -> Floats:
         jacobian = self._utility.jacobian(params)
-        return _take_sum(
+        return take_sum(
             _with_future(self._bellman, self._probabilities, jacobian), self.counts.seen
         )
 
 
-def centred(values: Floats, probabilities: Floats) -> Floats:
-    """`values` (M, A, K) less their mean over the actions."""
-    return values - np.einsum("sa,sak->sk", probabilities, values)[:, None]
-
-
-def gram(scores: Floats, weights: Floats) -> Floats:
-    """The weighted sum of the outer products of `scores` (M, A, K)."""
-    flat = scores.reshape(weights.size, scores.shape[-1])
-    return (flat.T * weights.ravel()) @ flat
-
-
-def spread_of(
-    parts: Sequence[Floats], places: Indices, probabilities: Floats, weights: Floats
-) -> Floats:
-    """The weighted sum over some states of the covariance among actions of the sum of `parts`."""
-    total = np.zeros((parts[0].shape[-1],) * 2)
-    for first in range(0, len(places), _CHUNK):
-        chunk = slice(first, first + _CHUNK)
-        own, p, weight = _take_sum(parts, places[chunk]), probabilities[chunk], weights[chunk]
-        if p.shape[1] == 2:  # which takes half the rows
-            total += gram((own[:, 1] - own[:, 0])[:, None], weight * p[:, 0] * p[:, 1])
-        else:
-            total += gram(centred(own, p), weight[:, None] * p)
-    return total
-
-
-def _take_sum(parts: Sequence[Floats], places: Indices) -> Floats:
-    total = _take(parts[0], places)
-    for part in parts[1:]:
-        total += _take(part, places)
-    return total
-
-
-def _take(values: Floats, places: Indices) -> Floats:
-    """A design that is the same at all times has only one."""
-    flat = values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-    return flat.take(places % len(flat), 0)
-
-
 def _with_future(bellman: Bellman, probabilities: Floats, jacobian: Floats) -> list[Floats]:
     """The derivatives of the choice values, in two parts, from those of utility."""
-    if len(jacobian) < len(probabilities):  # one product of matrices for each state
-        flow = np.empty((*probabilities.shape[:2], jacobian.shape[-1]))
-        np.matmul(probabilities.swapaxes(0, 1), jacobian[0], out=flow.swapaxes(0, 1))
-    else:
-        flow = np.einsum("...a,...ak->...k", probabilities, jacobian)
-    return [bellman.continuation(probabilities, flow), jacobian]
+    return [bellman.continuation(probabilities, expect(jacobian, probabilities)), jacobian]
 
 
 def _slope(
     counts: Counts, point: Point, seen_values: Floats, values: Sequence[Floats] = ()
 ) -> Slope:
-    probabilities = np.exp(point.log_probabilities)
-    expected = counts.totals * probabilities
-    scores = centred(seen_values, probabilities)
-    gradient = counts.rows.ravel() @ scores.reshape(expected.size, scores.shape[-1])
-    if scores.shape[1] == 2:  # which takes half the rows
-        information = gram(
-            (scores[:, 1] - scores[:, 0])[:, None], expected[:, 0] * probabilities[:, 1]
-        )
-    else:
-        information = gram(scores, expected)
-    return Slope(gradient, information, scores, counts.rows - expected, values)
+    scores, gradient, probabilities, residuals = _logit.score(
+        as_rows(seen_values, 2), as_rows(point.log_probabilities, 1), as_rows(counts.rows, 1)
+    )
+    information = spread(scores, probabilities, counts.totals[:, 0])
+    return Slope(gradient, information, scores, residuals, values)
 
 
 def _logit_point(counts: Counts, params: Floats, values: Floats) -> Point:
@@ -353,9 +309,3 @@ def _logit_point(counts: Counts, params: Floats, values: Floats) -> Point:
 def log_softmax(values: Floats) -> Floats:
     shifted = values - values.max(axis=-1, keepdims=True)
     return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
-
-
-def typical(values: Floats) -> Floats:
-    """The mean absolute value for each parameter, the last axis."""
-    n = math.prod(values.shape[:-1])
-    return np.full(n, 1 / n) @ np.abs(values).reshape(n, values.shape[-1])

@@ -54,10 +54,11 @@ def stated_values(laws: Laws) -> dict[Hashable, list[Any]]:
 
 
 def seeds_of_rows(rows: Rows, space: StateSpace) -> Seeds:
-    codes = (rows.codes(space, name) for name in space.continuous)
-    first = representatives(joint_codes(rows.coded.x, rows.moment, *codes))
-    columns = {name: grid[rows.codes(space, name)[first]] for name, grid in space.levels.items()}
-    return Seeds(columns, rows.moment[first])
+    at = rows.kinds.examples
+    codes = {name: rows.codes(space, name, at) for name in space.levels}
+    first = representatives(joint_codes(*codes.values(), rows.moment[at]))
+    columns = {name: grid[codes[name][first]] for name, grid in space.levels.items()}
+    return Seeds(columns, rows.moment[at[first]])
 
 
 def seeds_at(space: StateSpace, places: Indices) -> Seeds:

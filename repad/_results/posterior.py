@@ -15,7 +15,7 @@ def type_chances(
 
     `logs` (types, rows, actions) are the log-probabilities in those rows.
     """
-    first = coded.starts()
+    first = coded.starts
     lengths = np.diff(first, append=len(coded))
     chosen = logs[:, np.arange(len(action)), action].T
     # Only the differences between types count. A choice that none can make says nothing.

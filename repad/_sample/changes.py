@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.coded import joint_codes, representatives
+from repad._partition.counts import sums
 from repad._sample.between import N_SHARES, arrivals
 from repad._sample.rows import Rows
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace, positions
@@ -21,6 +22,14 @@ class Moves(NamedTuple):
     action: Indices
     destination: Indices
     weight: Floats
+
+    @classmethod
+    def distinct(cls, *fields: Any) -> "Moves":
+        """From fields in which a move may come several times."""
+        *keys, weight = fields
+        kind = joint_codes(*keys)
+        first = representatives(kind)
+        return cls._make([*(key[first] for key in keys), sums(kind, weight)])
 
     def where(self, keep: NDArray[np.bool_]) -> "Moves":
         return Moves._make(field[keep] for field in self)
@@ -45,34 +54,16 @@ class Changes:
 
     @classmethod
     def of(cls, rows: Rows, space: StateSpace) -> "Changes":
-        coded = rows.coded
-        origins = np.flatnonzero(coded.linked)
-        weight = np.ones(len(origins)) if coded.weight is None else coded.weight[origins]
-        codes = {name: rows.codes(space, name) for name in space.grids}
-        state = joint_codes(coded.x, rows.label, *(codes[name] for name in space.continuous))
-        shared = rows.shared(codes)
-        ends: dict[Any, Indices] = {}
+        origins, weight = rows.moves
+        ends: dict[Hashable, Indices] = {}
         if space.continuous and len(origins):
-            columns = rows.columns(space)
-            sides = ({x: own[at] for x, own in columns.items()} for at in (origins, origins + 1))
-            ends = arrivals(space, next(sides), next(sides), rows.action[origins], weight)
-            ends = {name: end.ravel() for name, end in ends.items()}
-            origins, weight = origins.repeat(N_SHARES), weight.repeat(N_SHARES) / N_SHARES
-        action, moment = rows.action[origins], rows.moment[origins]
-        kind = joint_codes(state[origins], action, moment, state[origins + 1], *ends.values())
-        first = representatives(kind)
-        before = {name: own[origins[first]] for name, own in codes.items()}
-        after = {name: own[origins[first] + 1] for name, own in codes.items()}
-        return cls(
-            space.grids,
-            before,
-            after | {name: end[first] for name, end in ends.items()},
-            action[first],
-            moment[first],
-            np.bincount(kind, weight).astype(np.float64),
-            rows.worth(as_copies=True),
-            *shared,
+            origins, weight, ends = _between_points(rows, space)
+        before, after = (
+            {name: rows.codes(space, name, at) for name in space.grids}
+            for at in (origins, origins + 1)
         )
+        moves = before, after | ends, rows.action[origins], rows.moment[origins], weight
+        return cls(space.grids, *moves, rows.worth(as_copies=True), *rows.shared(space))
 
     @classmethod
     def of_moves(cls, moves: Moves, space: StateSpace) -> "Changes":
@@ -98,12 +89,7 @@ class Changes:
             np.ravel_multi_index([side[name] for name in names], shape)
             for side in (self.before, after)
         )
-        kind = joint_codes(origin, self.action, destination)
-        first = representatives(kind)
-        weight = np.bincount(kind, self.weight).astype(np.float64)
-        return Moves(
-            origin[first], np.zeros_like(first), self.action[first], destination[first], weight
-        )
+        return Moves.distinct(origin, np.zeros_like(origin), self.action, destination, self.weight)
 
     def where(self, keep: NDArray[np.bool_]) -> "Changes":
         before, after = (
@@ -111,3 +97,20 @@ class Changes:
         )
         others = {name: getattr(self, name)[keep] for name in ("action", "moment", "weight")}
         return replace(self, before=before, after=after, **others)
+
+
+def _between_points(
+    rows: Rows, space: StateSpace
+) -> tuple[Indices, Floats, dict[Hashable, Indices]]:
+    """`Rows.moves` on the grids of the continuous x, with the points at which those arrive."""
+    coded, origins = rows.coded, np.flatnonzero(rows.coded.linked)
+    weight = np.ones(len(origins)) if coded.weight is None else coded.weight[origins]
+    sides = rows.columns(space, origins), rows.columns(space, origins + 1)
+    arrived = arrivals(space, *sides, rows.action[origins], weight)
+    ends = {name: end.ravel() for name, end in arrived.items()}
+    origins, weight = origins.repeat(N_SHARES), weight.repeat(N_SHARES) / N_SHARES
+    state = joint_codes(coded.x, rows.label, *(rows.codes(space, x) for x in space.continuous))
+    leaving = joint_codes(state, rows.action, rows.moment)
+    kind = joint_codes(leaving[origins], state[origins + 1], *ends.values())
+    first = representatives(kind)
+    return origins[first], sums(kind, weight), {name: end[first] for name, end in ends.items()}

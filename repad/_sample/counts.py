@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -93,63 +93,59 @@ class Sample:
 def tabulate(
     rows: Rows, space: StateSpace, n_actions: int, changes: Changes | None, is_closed: bool
 ) -> tuple[Sample, Indices]:
-    """Count the rows. Also returns each one's cell among the states and then the exact rows.
+    """Count the rows. Also returns each kind's cell among the states and then the exact rows.
 
     A space that `is_closed` has all the grid points around each row.
     """
-    coded, weight = rows.coded, rows.coded.weight
+    kind, examples, weight = rows.kinds
     shape = (space.n_times, space.n_states)
     check_cells(math.prod(shape) * n_actions, "States x actions", "Use a coarser x.")
-    place = space.places(rows.moment, rows.cells(space)) + rows.label
-    counts = table_of(place * n_actions + rows.action, (*shape, n_actions), weight)
+    place, action = rows.places(space, examples), rows.action[examples]
+    counts = table_of(place * n_actions + action, (*shape, n_actions), weight)
     first, entrants = rows.entrants()
-    entries = table_of(place[first], shape, entrants)
+    entries = table_of(place[kind[first]], shape, entrants)
 
-    state = place % space.n_states
-    rivals, profiles = _profiles(rows, space.n_states * n_actions)
+    state = place % shape[1]
+    rivals, profiles = _profiles(rows, shape[1] * n_actions)
     n_profiles = int(rivals.max()) + 1
-    situation = state * n_profiles + rivals
-    rival_counts = table_of(situation, (space.n_states, n_profiles), weight)
+    rival_counts = table_of(state * n_profiles + rivals, (shape[1], n_profiles), weight)
     if changes is None:
-        linked = coded.linked[:-1]
-        keys = ((situation * n_actions + rows.action)[:-1] * space.n_states + state[1:])[linked]
-        if weight is None:
-            keys, totals = np.unique(keys, return_counts=True)
-        else:
-            keys, move = np.unique(keys, return_inverse=True)
-            totals = np.bincount(move, weight[:-1][linked])
-        indices: Any = np.unravel_index(keys, (shape[1], n_profiles, n_actions, shape[1]))
-        moves = Moves._make([*indices, totals.astype(np.float64)])
+        origins, totals = rows.moves
+        leaving = kind[origins]
+        fields = state[leaving], rivals[leaving], action[leaving], state[kind[origins + 1]]
+        moves = Moves.distinct(*fields, totals)
     else:
         moves = _whole_moves(changes, space)
 
     exact = None
     if space.continuous:
-        columns = rows.columns(space)
-        kind = joint_codes(place, *(pd.factorize(columns[x])[0] for x in space.continuous))
-        distinct = representatives(kind)
+        columns = rows.columns(space, examples)
+        codes = (pd.factorize(columns[x])[0] for x in space.continuous)
+        row = joint_codes(place, *codes).astype(np.intp)
+        distinct = representatives(row)
         exact = Exact(
             {name: column[distinct] for name, column in columns.items()},
-            rows.moment[distinct],
-            table_of(kind * np.intp(n_actions) + rows.action, (len(distinct), n_actions), weight),
-            table_of(kind[first].astype(np.intp), distinct.shape, entrants),
+            rows.moment[examples[distinct]],
+            table_of(row * n_actions + action, (len(distinct), n_actions), weight),
+            table_of(row[kind[first]], distinct.shape, entrants),
         )
-        place = kind.astype(np.intp) + entries.size
+        place = row + entries.size
         entries = exact.entries(space) if is_closed else entries
     census = rows.panel._census
-    size = (len(coded), len(first)) if census is None else census.size
+    size = (len(kind), len(first)) if census is None else census.size
     unweighted = size if rows.is_weighted else None
     sample = Sample(counts, entries, moves, profiles, rival_counts, changes, exact, unweighted)
-    return sample, place * n_actions + rows.action
+    return sample, place * n_actions + action
 
 
 def _profiles(rows: Rows, n_cells: int) -> tuple[Indices, Columns]:
-    """Each row's combination of the rivals' choices, and those combinations."""
+    """Each kind's combination of the rivals' choices, and those combinations."""
     coded, names = rows.coded, rows.panel._roles.rivals
     if not names:
-        return np.zeros(len(coded), dtype=np.intp), {}
-    rivals = joint_codes(*coded.rivals.T).astype(np.intp)
-    examples = coded.rivals[representatives(rivals)]
+        return np.zeros_like(rows.kinds.examples), {}
+    choices = coded.rivals[rows.kinds.examples]
+    rivals = joint_codes(*choices.T).astype(np.intp)
+    examples = choices[representatives(rivals)]
     what = "States x actions x combinations of the rivals' choices"
     check_cells(n_cells * len(examples), what, "Use a coarser x or fewer rivals.")
     return rivals, {

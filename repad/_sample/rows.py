@@ -1,19 +1,35 @@
 """A panel's sorted rows in the terms of a model: time, action, label and weight."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from repad._checks import shortlist
 from repad._data import independence
-from repad._data.coded import Coded
+from repad._data.coded import Coded, joint_codes, representatives
 from repad._data.panel import Panel
+from repad._partition.counts import sums
 from repad._sample.states import PARTITION, Columns, Floats, Indices, StateSpace
 
+Some = Indices | slice
+_ALL = slice(None)
 
-class Rows(NamedTuple):
+
+class Kinds(NamedTuple):
+    """The distinct rows. Those of one kind are alike in all that a model sees."""
+
+    of_row: NDArray[np.int32]
+    examples: Indices
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
     panel: Panel
     moment: Indices
     action: Indices
@@ -22,7 +38,7 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, panel: Panel, labels: Indices, space: StateSpace, actions: Sequence[Any]) -> "Rows":
         coded = panel._coded
-        moment = np.zeros_like(coded.period)
+        moment = np.zeros(len(coded), dtype=np.intp)
         if space.horizon is not None:
             if (n_periods := int(coded.period.max()) + 1) > space.horizon:
                 raise ValueError(
@@ -32,7 +48,8 @@ class Rows(NamedTuple):
                 )
             # A model sees dates by their period alone.
             phase = None if coded.clock.origin is None else coded.phase
-            moment = space.moments(coded.period, phase)
+            is_plain = phase is None and space.phases in (None, (0,))
+            moment = coded.period if is_plain else space.moments(coded.period, phase)
         return cls(panel, moment, read_actions(coded, actions), labels)
 
     @property
@@ -43,6 +60,23 @@ class Rows(NamedTuple):
     def is_weighted(self) -> bool:
         return self.panel._roles.weights is not None
 
+    @cached_property
+    def kinds(self) -> Kinds:
+        coded = self.coded
+        exact = (pd.factorize(values)[0] for values in coded.continuous().values())
+        kind = joint_codes(self.moment, coded.x, self.label, self.action, *coded.rivals.T, *exact)
+        return Kinds(kind, representatives(kind), sums(kind, coded.weight))
+
+    @cached_property
+    def moves(self) -> tuple[Indices, Floats]:
+        """A row that each distinct move leaves, and the weight of all such moves."""
+        coded, kind = self.coded, self.kinds.of_row
+        arrival: list[Any] = [kind] if coded.points else [coded.x, self.label]
+        move = joint_codes(coded.linked[:-1], kind[:-1], *(own[1:] for own in arrival))
+        origins = representatives(move)
+        weight = sums(move, None if coded.weight is None else coded.weight[:-1])
+        return origins[coded.linked[origins]], weight[coded.linked[origins]]
+
     def multiples(self) -> Indices:
         """How many of the user's rows each row stands for."""
         census = self.panel._census
@@ -50,7 +84,7 @@ class Rows(NamedTuple):
 
     def entrants(self) -> tuple[Indices, Floats]:
         """The first rows of agents, and the weight that enters at each."""
-        coded, census, first = self.coded, self.panel._census, self.coded.starts()
+        coded, census, first = self.coded, self.panel._census, self.coded.starts
         if census is not None:
             return first, census.entrants
         return first, np.ones(len(first)) if coded.weight is None else coded.weight[first]
@@ -61,42 +95,43 @@ class Rows(NamedTuple):
             return census.worths[as_copies]
         return independence.worth(self.coded, self.label, as_copies)
 
-    def shared(
-        self, codes: dict[Hashable, Indices]
-    ) -> tuple[dict[Hashable, float], tuple[Hashable, ...]]:
+    def shared(self, space: StateSpace) -> tuple[dict[Hashable, float], tuple[Hashable, ...]]:
         """That for each variable that agents share, and the variables that all of them do."""
-        coded, census, has_markets = (
-            self.coded,
-            self.panel._census,
-            self.panel._roles.market is not None,
-        )
-        sharing = census.sharing if census else independence.Sharing.of(coded, codes, has_markets)
-        n_moves = int(self.multiples()[coded.linked].sum())
-        return sharing.worths(n_moves, independence.move_weights(coded).sum())
+        coded, weight = self.coded, float(self.moves[1].sum())
+        if (census := self.panel._census) is not None:
+            return census.sharing.worths(int(census.multiples[coded.linked].sum()), weight)
+        codes = {name: self.codes(space, name) for name in space.grids}
+        sharing = independence.Sharing.of(coded, codes, self.panel._roles.market is not None)
+        return sharing.worths(int(np.count_nonzero(coded.linked)), weight)
 
-    def codes(self, space: StateSpace, name: Hashable) -> Indices:
-        """Each row's position on the grid of one variable."""
+    def codes(self, space: StateSpace, name: Hashable, at: Some = _ALL) -> Indices:
+        """The position on the grid of one variable, for every row or for those `at`."""
         coded = self.coded
         if name == PARTITION:
-            return self.label
+            return self.label[at]
         if name in coded.points:
-            return space.code(name, coded.continuous()[name])
-        return space.code(name, coded.x_table[name])[coded.x]
+            return space.code(name, coded.continuous()[name][at])
+        return space.code(name, coded.x_columns[name].to_numpy()).take(coded.x[at])
 
-    def cells(self, space: StateSpace) -> Indices:
-        coded = self.coded
+    def cells(self, space: StateSpace, at: Some = _ALL) -> Indices:
+        coded, x = self.coded, self.coded.x[at]
         if coded.points:
-            return space.cells(self.columns(space), len(coded))
-        return space.cells(coded.x_table, len(coded.x_table))[coded.x]
+            return space.cells(self.columns(space, at), len(x))
+        values = {name: column.to_numpy() for name, column in coded.x_columns.items()}
+        return space.cells(values, len(coded.x_table)).take(x)
 
-    def columns(self, space: StateSpace) -> Columns:
+    def places(self, space: StateSpace, at: Some = _ALL) -> Indices:
+        """The flat position in a (T, S) array."""
+        return space.places(self.moment[at], self.cells(space, at)) + self.label[at]
+
+    def columns(self, space: StateSpace, at: Some = _ALL) -> Columns:
         """The rows as a table of states would have them, but with exact values."""
         exact = self.coded.continuous()
         columns = {
-            name: exact[name] if name in exact else grid[self.codes(space, name)]
+            name: exact[name][at] if name in exact else grid[self.codes(space, name, at)]
             for name, grid in space.grids.items()
         }
-        return columns | ({} if space.times is None else {space.time: space.times[self.moment]})
+        return columns | ({} if space.times is None else {space.time: space.times[self.moment[at]]})
 
 
 def read_actions(coded: Coded, actions: Sequence[Any]) -> Indices:
@@ -107,7 +142,9 @@ def read_actions(coded: Coded, actions: Sequence[Any]) -> Indices:
             f"The panel has the action {shortlist(unknown)}, but utility has only "
             f"{shortlist(actions)}. Add it, with an empty dict for a utility of zero."
         )
-    return np.array([position[action] for action in coded.actions]).take(coded.choice)
+    order = [position[action] for action in coded.actions]
+    choice = coded.choice.astype(np.intp)
+    return choice if order == list(range(len(order))) else np.array(order).take(choice)
 
 
 def read_decisions(coded: Coded, players: dict[Hashable, list[Any]]) -> list[Indices]:

@@ -73,13 +73,14 @@ class StateSpace:
                     "Use a coarser one."
                 )
         seen = {name: pd.Series(points, name=name) for name, points in coded.points.items()}
-        levels = {x: sorted_levels(seen.get(x, coded.x_table[x]), grid.get(x, ())) for x in roles.x}
+        seen = coded.x_columns | seen
+        levels = {x: sorted_levels(seen[x], grid.get(x, ())) for x in roles.x}
         starts, times = phases or (0,), None
         if horizon is not None:
             _check_size({"periods": horizon, _PHASES: len(starts)}, MAX_STATES)
             period = np.arange(horizon).repeat(len(starts))
             times = coded.clock.values(period, np.tile(starts, horizon))
-        ordered = tuple(name for name in roles.x if _is_ordered(coded.x_table[name]))
+        ordered = tuple(name for name in roles.x if _is_ordered(seen[name]))
         time = roles.horizon_column
         return cls(levels, n_partitions, time, times, ordered, phases, tuple(coded.points))
 

@@ -69,6 +69,11 @@ def parse(text: str) -> ast.expr:
         ) from None
 
 
+@functools.lru_cache(maxsize=512)
+def text_of(node: ast.expr) -> str:
+    return ast.unparse(node)
+
+
 def evaluate(text: str, table: StateTable, what: str) -> Any:
     """A number, an array with a row a state, a Series of levels, or Categories."""
     try:
@@ -194,7 +199,7 @@ class _Reader:
         return values.astype(bool)
 
     def _call(self, node: ast.Call) -> Any:
-        key, memory = ast.unparse(node), self.table.memory.transforms
+        key, memory = text_of(node), self.table.memory.transforms
         if key in memory and not isinstance(memory[key], dict):
             return memory[key]
         name = str(getattr(node.func, "id", "") or getattr(node.func, "attr", ""))

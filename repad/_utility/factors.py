@@ -10,7 +10,7 @@ import pandas as pd
 from repad._checks import suggest
 from repad._data.table import factorize
 from repad._sample.states import PARTITION, TYPE, Floats, Indices, check_cells
-from repad._utility.expressions import column_name, evaluate, parse
+from repad._utility.expressions import column_name, evaluate, parse, text_of
 from repad._utility.functions import Categories, whole
 from repad._utility.parameters import SEVERAL, Column
 from repad._utility.table import StateTable
@@ -99,7 +99,9 @@ class Factor:
         if self._values.levels is not None:
             first = self._first_labels()
             levels = [k for listed in self._values.levels for k in levels if first[k] == listed]
-        return pd.Index(levels).get_indexer(self._table.columns[PARTITION]), levels
+        place = np.full(self._table.space.n_partitions, -1)
+        place[levels] = np.arange(len(levels))
+        return place[self._table.columns[PARTITION]], levels
 
     def _first_labels(self) -> list[int]:
         labels = self._table.memory.labels
@@ -131,4 +133,4 @@ class Factor:
 
 
 def _text(node: ast.expr) -> str:
-    return column_name(node) or ast.unparse(node)
+    return column_name(node) or text_of(node)

@@ -122,7 +122,7 @@ def _count(part: pd.DataFrame, job: Job) -> tuple[_Tally, sharing.Evidence | Non
     (coded, now), n_rows = found, len(found[0])
     state, sequel = joint_codes(*now[:3]), np.arange(n_rows) + coded.linked
     move = joint_codes(state, *now[3:], coded.linked.view(np.int8), state[sequel])
-    own, first = representatives(move), coded.starts()
+    own, first = representatives(move), coded.starts
     moves = np.column_stack(
         [coded.linked[own], *(x[sequel[own]] for x in now[:3]), *(x[own] for x in now)]
     )

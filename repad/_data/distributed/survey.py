@@ -99,7 +99,7 @@ def _look(part: pd.DataFrame, reader: Reader) -> _Found:
     if coded is None:
         return _Found(counts, Counter(dropped), ticks, pd.DataFrame())
     reader.check_clock(part)
-    counts.update(rows=len(coded), agents=len(coded.starts()), moves=int(coded.linked.sum()))
+    counts.update(rows=len(coded), agents=len(coded.starts), moves=int(coded.linked.sum()))
     rows = representatives(joint_codes(coded.x, coded.choice, *coded.rivals.T))
     states: dict[Hashable, Any] = {}
     for name, values in coded.x_table.items():

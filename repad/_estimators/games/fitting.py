@@ -10,7 +10,7 @@ from repad._estimators.identification import identify
 from repad._estimators.options import Options
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._laws.law import Law
-from repad._likelihood.objectives import centred, gram, typical
+from repad._likelihood.moments import centred, gram, typical
 from repad._sample.states import Floats
 from repad._solver.games.equilibria import newton, settle
 from repad._solver.games.tangent import Tangent

@@ -73,7 +73,7 @@ class GameProblem:
         by_place, (profile, state) = table_of(place, (wide.n_states,), weight), np.divmod(place, n)
         self.utility = Payoffs(game, self.arena, by_place, memory)
         self.parameters = self.utility.parameters
-        first = self.coded.starts()
+        first = self.coded.starts
         self.sample = Sample(
             by_place.reshape(-1, n).T[None],
             table_of(state[first], (1, n), None if weight is None else weight[first]),

@@ -107,20 +107,20 @@ def _histories(problem: Problem) -> tuple[Histories, list[Reading], Indices]:
     from scipy.sparse import csr_array
 
     assert problem.clusters is not None and problem.starters is not None
-    (cells, _, weights, _), (first, columns), counts = (
+    (kind, cells, _, weights, _), (first, columns), counts = (
         problem.clusters,
         problem.starters,
         problem.untyped,
     )
-    weights = np.ones(len(cells)) if weights is None else weights
-    ends, places, weight = np.append(first, len(cells)), counts.places(cells), weights[first]
+    weights = np.ones(len(kind)) if weights is None else weights
+    ends, places, weight = np.append(first, len(kind)), counts.places(cells)[kind], weights[first]
     if not np.allclose(weight.repeat(np.diff(ends)), weights, rtol=1e-9, atol=0):
         raise ValueError(
             "With types an agent is weighted as a whole, but the weights change within agents. "
             "Give each agent one weight, such as that of its first row."
         )
     entered = places[first] // counts.shape[-1]
-    rows = csr_array((np.ones(len(cells)), places, ends), shape=(len(first), counts.rows.size))
+    rows = csr_array((np.ones(len(kind)), places, ends), shape=(len(first), counts.rows.size))
     rows.sum_duplicates()
     readings = choose_readings(columns, weight, problem.model.shares_by)
     # The states of each time stand side by side, a type after the other.

@@ -16,8 +16,9 @@ from repad._estimators.single import first_verdict, judge
 from repad._estimators.types.search import Peak
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._likelihood.mixture import Histories, diagonal, relative_to
+from repad._likelihood.moments import gram
 from repad._likelihood.newton import Mask
-from repad._likelihood.objectives import Counts, gram
+from repad._likelihood.objectives import Counts
 from repad._sample.states import Floats, Indices
 
 _FLAT = 1e-6

@@ -12,8 +12,9 @@ import numpy as np
 from repad._data.independence import kish
 from repad._errors import ConvergenceError
 from repad._likelihood.mixture import Histories, MixtureLikelihood
+from repad._likelihood.moments import gram, typical
 from repad._likelihood.newton import Mask, Maximum, maximize
-from repad._likelihood.objectives import Logit, Objective, Point, Slope, gram, typical
+from repad._likelihood.objectives import Logit, Objective, Point, Slope
 from repad._sample.states import Floats, Indices
 
 _SURPLUS_LEVEL = 0.01

@@ -106,7 +106,7 @@ def best_form(moves: Evidence, given: Sequence[Parent]) -> Found:
         search = Search(seen, weight, outcomes.features(grid), candidates)
         apart = by_action and search.root(by_action)
         is_certain = apart and apart.log_likelihood > -1e-9 and np.ptp(apart.chances, 0).max() > 0.5
-        n_stepping = len(np.unique(action[is_step]))
+        n_stepping = np.count_nonzero(np.bincount(action, is_step))
         if by_action and apart and (is_certain or 0 < n_stepping < len(apart.chances)):
             fit = apart._replace(penalty=apart.penalty - math.log(by_action.level))
         else:

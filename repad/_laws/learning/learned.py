@@ -95,7 +95,7 @@ def learn(
     without a test, and `caution` divides the level of the others'.
     """
     start, end, action = changes.before[name], changes.after[name], changes.action
-    every, seen = list(range(n_actions)), np.unique(action).tolist()
+    every, seen = list(range(n_actions)), np.flatnonzero(np.bincount(action)).tolist()
     if (start == end).all():
         return Learned(name, changes.grids, [Branch.staying(every)]), None, None
     moves = Evidence(

@@ -59,7 +59,7 @@ def forms(
 ) -> Mask:
     """Whether each action's moves look like steps, rather than like new levels."""
     steps = np.zeros(action.max() + 1, dtype=bool)
-    for a in np.unique(action):
+    for a in np.flatnonzero(np.bincount(action)):
         own = action == a
         if not is_numeric(grid):
             stays = np.average(start[own] == end[own], weights=weight[own])
@@ -100,7 +100,7 @@ def read(
     """`is_step` says which moves are to be read as steps."""
     n = len(start)
     stepping = is_step if is_numeric(grid) else is_step & (start == end)
-    levels, codes = np.unique(end[~stepping], return_inverse=True)
+    levels = np.flatnonzero(np.bincount(end[~stepping]))
     steps, own = np.zeros(int(stepping.any())), np.zeros(n, dtype=np.intp)
     cut = np.zeros(n, dtype=np.int8)
     if is_numeric(grid) and stepping.any():
@@ -108,12 +108,14 @@ def read(
         motion = as_shift(grid, grid[start[stepping]], end[stepping], pooled, always=True)
         assert motion.steps is not None
         steps, own[stepping], cut[stepping] = motion.steps, motion.move, motion.cut
-    own[~stepping] = len(steps) + codes
+    own[~stepping] = len(steps) + levels.searchsorted(end[~stepping])
 
     first = np.where(cut < 0, 0, own)
     lengths = np.where(cut > 0, len(steps), own + 1) - first
     arrival = action * len(grid) + end
-    either = stepping & np.isin(arrival, arrival[~stepping])
+    either = stepping & (np.bincount(arrival, ~stepping) > 0)[arrival]
+    if not (cut.any() or either.any()):
+        return Outcomes(steps, levels), Seen(np.arange(n), own, np.ones(n, dtype=bool))
     move, outcome = np.arange(n).repeat(lengths + either), runs(first, lengths + either)
     extra = (lengths + either).cumsum()[either] - 1
     outcome[extra] = len(steps) + levels.searchsorted(end[either])

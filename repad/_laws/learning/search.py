@@ -8,11 +8,10 @@ import numpy as np
 
 from repad._data.coded import joint_codes, representatives
 from repad._laws.conditionals import ACTION, NOW, Codes, Parent, number
+from repad._laws.learning._loops import Moves
 from repad._laws.learning.outcomes import Seen
 from repad._laws.learning.tables import Table, evidence, shrunk
-from repad._laws.learning.tilts import Residuals, Tilt, fit_tilt
-from repad._partition.counts import sums
-from repad._sample.counts import table_of
+from repad._laws.learning.tilts import Coefficients, Residuals, Tilt, fit_tilt
 from repad._sample.states import Floats, Indices
 
 MAX_CHANCES = 3_000_000
@@ -48,6 +47,8 @@ class Fit(NamedTuple):
     """Each move's weight, shared among the outcomes that it could have been."""
     log_likelihood: float
     penalty: float
+    coefficients: Coefficients | None = None
+    """Of the last layer, if that is a tilt."""
 
     @property
     def score(self) -> float:
@@ -60,17 +61,20 @@ class Search:
     ) -> None:
         self._seen, self._weight, self._features = seen, weight, features
         self._candidates, self._n_outcomes = candidates, len(features)
+        self._moves = Moves(seen.move, seen.outcome, weight, len(features))
+        self._total, self._plain = float(weight.sum()), weight[seen.move] * seen.is_plain
         self.omitted: list[Parent] = []
         """The parents that the data ask for, but that would make the table too large."""
 
     def root(self, by_action: Candidate | None) -> Fit:
         """Plain frequencies, pooled or for each action."""
         n, nowhere = self._n_outcomes, np.zeros(len(self._weight), dtype=np.intp)
-        blank = Fit({}, [], nowhere, np.full((1, n), 1 / n), np.zeros(0), 0.0, 0.0)
-        blank = blank._replace(weights=self._shared_out(blank.context, blank.chances)[0])
+        even = np.full((1, n), 1 / n)
+        weights = self._moves.shared_out(nowhere, even, self._plain, self._plain)[0]
+        blank = Fit({}, [], nowhere, even, weights, 0.0, 0.0)
         fit = self._with_table(blank, {} if by_action is None else {ACTION: by_action}, 1e-12)
         n_free = np.count_nonzero(fit.chances) - len(fit.chances)
-        return fit._replace(penalty=n_free * math.log(1 + self._weight.sum()) / 2)
+        return fit._replace(penalty=n_free * math.log(1 + self._total) / 2)
 
     def grow(self, fit: Fit, given: list[Parent]) -> Fit:
         """Add the parents `given`, and then others for as long as one is significant."""
@@ -118,7 +122,8 @@ class Search:
             return self._evidence(fit, new, weights)[0] - _critical(1, 2 * level)
 
         gains = [gain(new, fit.weights) for new in news]
-        for new in (news[j] for j in np.argsort(gains)[::-1] if gains[j] > 0):
+        order = sorted(range(len(news)), key=gains.__getitem__)[::-1]
+        for new in (news[j] for j in order if gains[j] > 0):
             if not self._fits(fit, *new):
                 self.omitted += [parent for parent in new if parent not in self.omitted]
                 continue
@@ -130,97 +135,71 @@ class Search:
     def _evidence(
         self, fit: Fit, new: dict[Parent, Candidate], weights: Floats
     ) -> tuple[float, float]:
-        move, outcome, _ = self._seen
-        n, size, context = self._n_outcomes, 1, fit.context
-        for one in new.values():
-            size, context = size * one.size, context * one.size + one.code
-        n_contexts = len(fit.chances) * size
-        cells = context[move] * n + outcome
-        if n_contexts * n <= 20 * len(cells):
-            counts = sums(cells, weights)
-            cells = np.arange(len(counts))
-        else:
-            cells, kind = np.unique(cells, return_inverse=True)
-            counts = sums(kind, weights)
-        seen = counts > 1e-9
-        if not seen.any():
-            return 0.0, 1.0
-        counts, (context, outcome) = counts[seen], np.divmod(cells[seen], n)
-        totals = np.add.reduceat(counts, np.flatnonzero(np.diff(context, prepend=-1)))
-        return evidence(counts, fit.chances[context // size, outcome], totals)
+        (code, size, *_), *others = new.values()
+        for one in others:
+            code, size = code * one.size + one.code, size * one.size
+        cells = self._moves.cells(fit.context, fit.chances, code, size, weights)
+        return evidence(*cells) if len(cells[0]) else (0.0, 1.0)
 
     def _with_table(self, fit: Fit, new: dict[Parent, Candidate], alpha: float | None) -> Fit:
         """By Turnbull's iteration, from the moves that are not in doubt."""
-        weights = self._weight[self._seen.move] * self._seen.is_plain
+        weights = self._plain
         if alpha is None:
             alpha = self._evidence(fit, new, weights)[1]
-        parents, context, codes = self._contexts(fit, new)
-        before = fit.chances[fit.context[representatives(context)]]
+        parents, context, codes, first = self._contexts(fit, new)
+        before = fit.chances[fit.context[first]]
         for _ in range(200):
-            counts = self._counts(context, weights)
+            counts = self._moves.counts(context, len(first), weights)
             chances = shrunk(counts, alpha, before)
-            previous, (weights, value) = weights, self._shared_out(context, chances, fit.weights)
-            if np.abs(weights - previous).sum() <= 1e-7 * self._weight.sum():
+            weights, value, change = self._moves.shared_out(context, chances, fit.weights, weights)
+            if change <= 1e-7 * self._total:
                 break
-        table = Table(parents, number(parents, codes, len(counts)), counts, alpha)
-        order = table.contexts.argsort()
-        table = table._replace(contexts=table.contexts[order], counts=counts[order])
+        numbers = number(parents, codes, len(counts))
+        order = numbers.argsort()
+        table = Table(parents, numbers[order], counts[order], alpha)
         return Fit(parents, [*fit.layers, table], context, chances, weights, value, fit.penalty)
 
     def _best_tilt(self, fit: Fit, untilted: Fit) -> Fit | None:
         """The best by a score test, fitted together with the tilts since the last table."""
-        move, outcome, _ = self._seen
-        best, found = 0.0, None
-        for y in self._features.T:
-            totals = sums(move, fit.weights * y[outcome])
-            residuals = Residuals.of(fit.context, totals, self._weight, fit.chances, y)
-            for parent, one in self._candidates.items():
-                if parent not in fit.parents and self._fits(fit, parent) and one.can_tilt:
-                    statistic, n_free = residuals.test(one.code, one.columns())
-                    critical = _critical(n_free, one.level / self._features.shape[1])
-                    if statistic / 2 - critical > best:
-                        best, found = statistic / 2 - critical, (parent, n_free, one.level)
+        columns = {p: one.columns() for p, one in self._candidates.items() if one.can_tilt}
+        new = [
+            parent for parent in columns if parent not in fit.parents and self._fits(fit, parent)
+        ]
+        best, found, d = 0.0, None, self._features.shape[1]
+        for y in self._features.T if new else ():
+            left = self._moves.residuals(fit.context, fit.chances, fit.weights, y)
+            residuals = Residuals(fit.context, *left)
+            for parent in new:
+                one = self._candidates[parent]
+                statistic, n_free = residuals.test(one.code, columns[parent])
+                if (gain := statistic / 2 - _critical(n_free, one.level / d)) > best:
+                    best, found = gain, (parent, n_free, one.level)
         if found is None:
             return None
         parent, n_free, level = found
-        parents, context, codes = self._contexts(fit, {parent: self._candidates[parent]})
-        before = untilted.chances[untilted.context[representatives(context)]]
-        own = {p: one for p, one in self._candidates.items() if p in parents and one.can_tilt}
-        columns, weights = {p: one.columns() for p, one in own.items()}, fit.weights
+        parents, context, codes, first = self._contexts(fit, {parent: self._candidates[parent]})
+        before, weights = untilted.chances[untilted.context[first]], fit.weights
+        columns, own = {p: columns[p] for p in columns if p in parents}, fit.coefficients
         for _ in range(20):
-            tilt = fit_tilt(self._counts(context, weights), before, self._features, columns, codes)
+            counts = self._moves.counts(context, len(first), weights)
+            tilt, own = fit_tilt(counts, before, self._features, columns, codes, own)
             chances = tilt.apply(before, codes)
-            previous, (weights, value) = weights, self._shared_out(context, chances, weights)
-            if np.abs(weights - previous).sum() <= 1e-4 * self._weight.sum():
+            weights, value, change = self._moves.shared_out(context, chances, weights, weights)
+            if change <= 1e-4 * self._total:
                 break
-        penalty = fit.penalty + _critical(n_free * self._features.shape[1], level)
-        better = Fit(parents, [*untilted.layers, tilt], context, chances, weights, value, penalty)
+        penalty, layers = fit.penalty + _critical(n_free * d, level), [*untilted.layers, tilt]
+        better = Fit(parents, layers, context, chances, weights, value, penalty, own)
         return better if better.score > fit.score else None
 
     def _contexts(
         self, fit: Fit, new: dict[Parent, Candidate]
-    ) -> tuple[dict[Parent, int], Indices, Codes]:
-        """All the parents, each move's context, and the parents' values in each context."""
+    ) -> tuple[dict[Parent, int], Indices, Codes, Indices]:
+        """All the parents, each move's context, and for each context its parents and one move."""
         parents = fit.parents | {parent: one.size for parent, one in new.items()}
-        context = joint_codes(fit.context, *(one.code for one in new.values())).astype(np.intp)
+        context = joint_codes(fit.context, *(one.code for one in new.values()))
         first, known = representatives(context), self._candidates | new
-        return parents, context, {parent: known[parent].code[first] for parent in parents}
-
-    def _counts(self, context: Indices, weights: Floats) -> Floats:
-        move, outcome, _ = self._seen
-        n = self._n_outcomes
-        return table_of(context[move] * n + outcome, (context.max() + 1, n), weights)
-
-    def _shared_out(
-        self, context: Indices, chances: Floats, otherwise: Floats | float = 0.0
-    ) -> tuple[Floats, float]:
-        """The weight of each outcome that a move could have been, and the log-likelihood."""
-        move, outcome, _ = self._seen
-        own = chances[context[move], outcome]
-        total = sums(move, own)
-        value = float(self._weight @ np.log(np.maximum(total, 1e-300)))
-        weights = own * (self._weight / np.maximum(total, 1e-200))[move]
-        return np.where((total > 1e-200)[move], weights, otherwise), value
+        codes = {parent: known[parent].code[first] for parent in parents}
+        return parents, context.astype(np.intp), codes, first
 
     def _complete(self, fit: Fit, weights: Floats) -> float:
         """The log-likelihood, were the outcomes known to have these weights."""

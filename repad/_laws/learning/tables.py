@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repad._laws.conditionals import Codes, Parent, number
+from repad._laws.learning._loops import best_prior
 from repad._sample.states import Floats, Indices, positions
 
 _ALPHAS = np.array([1e-6, 0.2, 1, 4, 15, 60, 300, 2000])
@@ -44,14 +45,4 @@ def evidence(counts: Floats, chances: Floats, totals: Floats) -> tuple[float, fl
 
     `counts` and `chances` are those of the cells that were seen, and `totals` of the contexts.
     """
-    from scipy.special import gammaln
-
-    chances = np.maximum(chances, 1e-12)
-    # Most parents are spared the rest, as their counts scatter no more than chance makes them.
-    if (counts * (counts - 1)) @ (1 / chances) <= totals @ (totals - 1):
-        return 0.0, float(_ALPHAS[-1])
-    priors = np.outer(_ALPHAS, chances)
-    gains = (gammaln(counts + priors) - gammaln(priors)).sum(axis=1)
-    gains -= (gammaln(totals + _ALPHAS[:, None]) - gammaln(_ALPHAS[:, None])).sum(axis=1)
-    best = int(gains.argmax())
-    return float(gains[best] - counts @ np.log(chances)), float(_ALPHAS[best])
+    return best_prior(counts, chances, totals, _ALPHAS)

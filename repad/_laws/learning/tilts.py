@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repad._laws.conditionals import Codes, Parent
-from repad._partition.counts import sums
+from repad._laws.learning._loops import Tilting, slope_statistic
 from repad._sample.counts import table_of
 from repad._sample.states import Floats, Indices
 
@@ -39,27 +39,10 @@ class Residuals(NamedTuple):
     by_context: Floats
     """The sum of the variances, made safe to divide by."""
 
-    @classmethod
-    def of(
-        cls, context: Indices, found: Floats, weight: Floats, chances: Floats, y: Floats
-    ) -> "Residuals":
-        mean = chances @ y
-        variance = weight * np.maximum(chances @ y**2 - mean**2, 0)[context]
-        residual = found - weight * mean[context]
-        by_context = sums(context, variance) + 1e-100
-        residual -= variance * (np.bincount(context, residual) / by_context)[context]
-        return cls(context, residual, variance, by_context)
-
     def test(self, code: Indices, columns: Floats) -> tuple[float, int]:
         """The score statistic of a parent's `columns` in contexts, and its degrees of freedom."""
         if columns.shape[1] == 1:
-            values = columns[code, 0]
-            weighted = self.variance * values
-            total = weighted @ values
-            spread = total - np.bincount(self.context, weighted) ** 2 @ (1 / self.by_context)
-            return (
-                (self.residual @ values) ** 2 / spread if spread > 1e-9 * (1 + total) else 0.0
-            ), 1
+            return slope_statistic(*self, code, columns), 1
         shape = len(self.by_context), len(columns)
         table = table_of(self.context * len(columns) + code, shape, self.variance)
         spreads, axes = np.linalg.eigh(
@@ -70,54 +53,60 @@ class Residuals(NamedTuple):
         return float(scores**2 @ (1 / spreads[free])), max(int(free.sum()), 1)
 
 
+class Coefficients(NamedTuple):
+    effects: dict[Parent, Floats]
+    """(d, the parent's columns)."""
+    constants: Floats
+
+
 def fit_tilt(
-    counts: Floats, chances: Floats, features: Floats, columns: dict[Parent, Floats], codes: Codes
-) -> Tilt:
+    counts: Floats,
+    chances: Floats,
+    features: Floats,
+    columns: dict[Parent, Floats],
+    codes: Codes,
+    start: Coefficients | None,
+) -> tuple[Tilt, Coefficients]:
     """Maximise the likelihood of `counts` (contexts, outcomes), whose parents are `codes`."""
+    from scipy.linalg.lapack import dgesv
+
     design = np.hstack([own[codes[parent]] for parent, own in columns.items()])
-    (n_outcomes, d), logs, totals = features.shape, _logs(chances), counts.sum(axis=1)
+    (n_outcomes, d), tilting = features.shape, Tilting(counts, _logs(chances), design, features)
     # The square takes what is large, so that the ridge does not hold the outcomes' own terms back.
     free = (
         np.eye(n_outcomes) if n_outcomes <= _MOST_CONSTANTS else features[:, :1] ** np.arange(3, 7)
     )
-    basis, n_effects = np.hstack([features, features**2, free]), d * design.shape[1]
+    basis, n = np.hstack([features, features**2, free]), d * design.shape[1]
+    known, constants = start or ({}, np.zeros(basis.shape[1]))
+    effects = np.hstack([known.get(p, np.zeros((d, own.shape[1]))) for p, own in columns.items()])
+    params = np.append(effects, constants)
+    ridge, curvature = _RIDGE * np.eye(len(params)), np.empty((len(params), len(params)))
 
-    def evaluate(params: Floats) -> tuple[float, Floats]:
-        effects = design @ params[:n_effects].reshape(d, -1).T
-        tilted = _tilted(logs, effects @ features.T + basis @ params[n_effects:])
-        return float(
-            np.vdot(counts, np.log(tilted + 1e-300)) - _RIDGE * params @ params / 2
-        ), tilted
+    def evaluate(params: Floats) -> float:
+        return tilting.value(params[:n], basis @ params[n:]) - _RIDGE / 2 * float(params @ params)
 
-    params = np.zeros(n_effects + basis.shape[1])
-    value, tilted = evaluate(params)
+    value, totals, stretch = evaluate(params), counts.sum(axis=0), 1.0
     for _ in range(40):
-        expected = totals[:, None] * tilted
-        residuals = counts - expected
-        gradient = np.append(features.T @ residuals.T @ design, residuals.sum(axis=0) @ basis)
-        gradient -= _RIDGE * params
-        # (d, contexts, outcomes): the covariance of each feature with each outcome's count.
-        spreads = expected * (features.T[:, None] - (tilted @ features).T[:, :, None])
-        own = (design.T * (spreads @ features).transpose(0, 2, 1)[:, :, None]) @ design
-        across = (design.T @ spreads @ basis).reshape(n_effects, -1)
-        rest = basis.T @ (np.diag(expected.sum(axis=0)) - tilted.T @ expected) @ basis
-        curvature = np.block(
-            [[own.transpose(0, 2, 1, 3).reshape(n_effects, -1), across], [across.T, rest]]
-        )
-        step = np.linalg.solve(curvature + _RIDGE * np.eye(len(params)), gradient)
-        if step @ gradient < 1e-3:
+        slopes, rows, expected = tilting.derivatives()
+        gradient = np.concatenate([slopes[:n], slopes[n:] @ basis]) - _RIDGE * params
+        curvature[:n, :n], curvature[:n, n:] = rows[:, :n], rows[:, n:] @ basis
+        curvature[n:, :n] = curvature[:n, n:].T
+        covariance = np.diag(totals - slopes[n:]) - tilting.chances.T @ expected
+        curvature[n:, n:] = basis.T @ covariance @ basis
+        *_, step, is_singular = dgesv(curvature + ridge, gradient)
+        if is_singular or (rise := step @ gradient) < 1e-3:
             break
-        while (trial := evaluate(params + step))[0] < value and np.abs(step).max() > 1e-9:
-            step /= 2
-        params, (value, tilted) = params + step, trial
+        length = stretch
+        while (trial := evaluate(params + length * step)) < value and length > 1e-12:
+            length /= 2
+        # On the tail of a logit a step gains more than half its slope, and falls short.
+        stretch = 2.0 if trial - value > 0.58 * rise * min(length, 1) else 1.0
+        params, value = params + length * step, trial
 
-    effects = params[:n_effects].reshape(d, -1)
-    ends = np.cumsum([0, *(own.shape[1] for own in columns.values())])
-    by_parent = {
-        parent: own @ effects[:, first:end].T
-        for (parent, own), first, end in zip(columns.items(), ends, ends[1:], strict=False)
-    }
-    return Tilt(by_parent, features, basis @ params[n_effects:])
+    ends = np.cumsum([own.shape[1] for own in columns.values()])
+    known = dict(zip(columns, np.hsplit(params[:n].reshape(d, -1), ends[:-1]), strict=True))
+    by_parent = {parent: own @ known[parent].T for parent, own in columns.items()}
+    return Tilt(by_parent, features, basis @ params[n:]), Coefficients(known, params[n:])
 
 
 def _logs(chances: Floats) -> Floats:

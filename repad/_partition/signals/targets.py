@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from repad._data import independence
 from repad._data.coded import Coded, joint_codes
+from repad._data.independence import shared_moves
 from repad._partition.counts import Codes, Floats, sums
 
 Indices = NDArray[np.intp]
@@ -40,7 +40,7 @@ class Variable(NamedTuple):
 
 def variables_of(coded: Coded) -> dict[Hashable, Variable]:
     found, exact = {}, coded.continuous()
-    for name, column in coded.x_table.items():
+    for name, column in coded.x_columns.items():
         code = pd.factorize(column, sort=True)[0].astype(np.int32)[coded.x]
         number = column.to_numpy(dtype=np.float64)[coded.x] if column.dtype.kind in "biuf" else None
         found[name] = Variable(code, exact.get(name, number))
@@ -64,10 +64,11 @@ def targets_of(coded: Coded, finite_horizon: bool, labels: Indices | None = None
                 outcome, cell = (choice == a).astype(np.float64), joint_codes(cell, label)
                 found.append(_target(name, True, rows, outcome, cell, controls or exact))
 
-    origins, occasion = np.flatnonzero(coded.linked), independence.occasions(coded, False)
+    origins = np.flatnonzero(coded.linked)
+    shared = shared_moves(coded, {name: one.code for name, one in x.items()}, False)
     for variable, (code, number) in x.items() if len(origins) else ():
         # What all agents share, q predicts only as both go with the calendar.
-        if independence.is_shared(code, occasion):
+        if variable in shared:
             continue
         moved = np.diff(code) != 0 if number is None else np.diff(number)
         cell = joint_codes(code, coded.choice, label, *coded.rivals.T)
@@ -122,6 +123,6 @@ def _target(
     columns = [column[rows] - column[rows].mean() for column in controls if len(rows)]
     columns = [column / column.std() for column in columns if column.any()]
     matrix = np.column_stack([np.empty((len(rows), 0)), *columns])
-    cells = np.unique(cell[rows], return_inverse=True)[1]
+    cells = joint_codes(cell[rows]).astype(np.intp)
     scale = 1.0 if is_choice or not len(rows) else np.sqrt(deviation @ deviation / len(rows))
     return Target(name, is_choice, rows, outcome[rows] / scale, cells, matrix)

@@ -65,7 +65,7 @@ def of_types(left: Leftovers) -> Finding:
     from scipy.special import ndtr
 
     coded = left.rows.coded
-    starts = coded.starts()
+    starts = coded.starts
     first, cluster = starts.repeat(np.diff(starts, append=len(coded))), joint_codes(coded.group)
     found = []
     for name, residuals in zip(left.names, left.outcomes, strict=True):

@@ -47,7 +47,7 @@ def _beyond_laws(moves: list[Target], estimate: Estimate, rows: Rows) -> list[Ta
     if estimate.players or len(space.levels) < 2 or not (moves and estimate.law.is_closed):
         return moves
     bellman = make_bellman(estimate.law.transitions(space), space, 0.5)
-    place = space.places(rows.moment, rows.cells(space)) + rows.label
+    place = rows.places(space)
     numbers = {str(x): own for x, own in space.columns().items() if is_numeric(own)}
     for one in moves:
         if one.name in numbers:
@@ -67,7 +67,7 @@ def of_choices(
     """With hidden types, a choice is set against what the agent's earlier ones predict."""
     space, coded = estimate.space, panel._coded
     rows = Rows.of(panel, labels, space, coded.actions if estimate.players else estimate.actions)
-    columns, place = rows.columns(space), space.places(rows.moment, rows.cells(space)) + labels
+    columns, place = rows.columns(space), rows.places(space)
     logs, decisions = read_rows(estimate, lambda: model, columns, rows.moment)[1], [rows.action]
     if estimate.mixture is not None:
         logs = mixed(logs, type_chances(estimate.mixture, coded, columns, logs, rows.action)[0])[
