@@ -24,7 +24,7 @@ from repad._laws.matrices import Entries, Matrices, check_entries
 from repad._sample.states import PARTITION, StateSpace
 from repad._solver.factored import Factored, Kronecker
 
-_SMALL, _DENSE, _PATIENT = 20_000, 6, 0.99
+_SMALL, _SMALL_TO_SOLVE, _DENSE, _PATIENT = 20_000, 5_000, 6, 0.99
 _WORTH_FACTORS = 4
 """A matrix can be factored and solved exactly, which is worth this many times the entries."""
 
@@ -40,7 +40,7 @@ def is_cheap_as_matrices(
     # The partition is the last axis, on which a table with few zeros is applied as a dense one.
     is_dense = any((NEXT, PARTITION) in one.children and one.width >= _DENSE for one in tables)
     if is_dense and (space.horizon is not None or discount <= _PATIENT):
-        return whole * space.n_states <= _SMALL
+        return whole * space.n_states <= (_SMALL if space.horizon else _SMALL_TO_SOLVE)
     return whole * space.n_states <= _SMALL or whole <= _WORTH_FACTORS * apart
 
 

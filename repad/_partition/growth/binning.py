@@ -61,7 +61,7 @@ def _quantile_bins(
     values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int
 ) -> ByteOrdering:
     """For a column with more than `max_bins` distinct values. A missing value gets 255."""
-    distinct, counts = _count_known(values[rows.take(_spread(len(rows)))])
+    distinct, counts = _count_known(values.take(_spread(rows)))
     if len(distinct) <= max_bins:  # the sample missed the rare values
         distinct, counts = _count_known(values[rows])
     is_even = counts.max() == 1
@@ -105,11 +105,13 @@ def _sorted_orderings(values: NDArray[np.float64], max_bins: int | None) -> list
     return orderings
 
 
+def _spread(rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    return rows if len(rows) <= _SAMPLE else rows.take(_sample_of(len(rows)))
+
+
 @functools.lru_cache(maxsize=4)
-def _spread(n_rows: int) -> NDArray[np.intp]:
+def _sample_of(n_rows: int) -> NDArray[np.intp]:
     """Evenly spread rows that do not fall in step with the periods, as a fixed stride could."""
-    if n_rows <= _SAMPLE:
-        return np.arange(n_rows)
     steps = np.arange(_SAMPLE)
     return ((steps + np.modf(steps * _GOLDEN)[0]) * (n_rows / _SAMPLE)).astype(np.intp)
 

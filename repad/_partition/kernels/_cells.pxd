@@ -5,7 +5,6 @@ cdef extern from "cpu.h" nogil:
     bint use_avx2 "repad_use_avx2"() noexcept
 
 # What a part adds to the gain of its stratum's leaf.
-# The values matter: the sweep uses them as the bits to flip, and as a part's cost in passes.
 cdef enum:
     SILENT = 0  # nothing, but its rows count in the stratum's whole
     PLAIN = 1  # a threshold cuts it in two

@@ -1,4 +1,5 @@
-# The three ways to add one stratum's H(parts) - H(whole) to the gains of every threshold.
+# Adding one stratum's H(parts) - H(whole) to the gains of every threshold. Many rows are counted by
+# bin, and every bin is visited. Few are ranked, and each changes the gain at its own bin alone.
 # Gains are stored as differences: the gain of "bin <= b" is the sum of entries 0 to b.
 
 cdef extern from "counting.h" nogil:
@@ -12,9 +13,15 @@ cdef extern from "counting.h" nogil:
         Py_ssize_t shift, bint loops, uint32_t* histogram,
     )
 
+cdef extern from "ranking.h" nogil:
+    enum: LANES
+    void count_before(
+        const uint8_t* rows, Py_ssize_t n, Py_ssize_t i, const uint8_t* value, uint8_t* counts
+    )
+
 cdef enum:
     FEW_ROWS = 8  # below this, copying rows costs more than it saves
-    FEW_EVENTS = 20  # up to here an insertion sort beats a pass over 256 buckets
+    MOST_RANKED = 128
 
 # What the work on one stratum reads and writes.
 cdef struct Job:
@@ -26,28 +33,28 @@ cdef struct Job:
     const int32_t* n_bins  # of each ordering
     int64_t* gains
     uint32_t* histograms  # four: whole, origin, destination, larger of the two; zero between uses
-    uint64_t* events  # two buffers of n_events
-    Py_ssize_t n_events
-    int32_t* counts  # four a part
+    Py_ssize_t few, few_loops  # the most rows that are ranked
     Py_ssize_t shift  # the stratum's
 
 
-cdef void count_part(const Job* job, const Part* part, uint32_t* histogram) noexcept nogil:
-    """Add a part's rows to a histogram. A loop also fills the two histograms after it."""
+cdef void count_part(
+    const Job* job, const Part* part, bint loops, uint32_t* histogram
+) noexcept nogil:
+    """Add a part's rows to a histogram. With `loops`, also fill the two histograms after it."""
     cdef Py_ssize_t pitch = job.layout.pitch, width = job.layout.width, stride = job.layout.stride
     cdef Py_ssize_t i, ordering, a, b, size = width * stride
     cdef const uint8_t* row
     if pitch >= 16 and part.stop - part.start >= FEW_ROWS:
         count_rows(
             &job.layout, job.rows + part.start, part.stop - part.start, job.n_rows - part.start,
-            job.shift, part.mode == LOOP, histogram,
+            job.shift, loops, histogram,
         )
         return
     for i in range(part.start, part.stop):
         row = job.layout.codes + (job.rows[i] + job.shift) * pitch
         for ordering in range(width):
             histogram[ordering * stride + row[ordering]] += 1
-        for ordering in range(width if part.mode == LOOP else 0):
+        for ordering in range(width if loops else 0):
             a, b = row[ordering], row[pitch + ordering]
             histogram[size + ordering * stride + b] += 1
             histogram[2 * size + ordering * stride + max(a, b)] += 1
@@ -106,115 +113,107 @@ cdef void add_quadrants(const Job* job, Py_ssize_t n) noexcept nogil:
             whole[size + b] = whole[2 * size + b] = whole[3 * size + b] = 0
 
 
-cdef void by_histogram(const Job* job, const Stratum* stratum) noexcept nogil:
-    """For parts with many rows a bin: count them, then visit every bin."""
-    cdef Py_ssize_t p, size = job.layout.width * job.layout.stride
-    cdef const Part* part
-    for p in range(stratum.first, stratum.last):
-        part = job.parts + p
-        if part.mode == SILENT:
-            count_part(job, part, job.histograms)
-        elif part.mode == PLAIN:
-            count_part(job, part, job.histograms + size)
-            add_halves(job, part.stop - part.start, False)
-        else:
-            count_part(job, part, job.histograms + size)
-            add_quadrants(job, part.stop - part.start)
-    add_halves(job, stratum.size, True)
-
-
-cdef void by_pair(const Job* job, const Stratum* stratum) noexcept nogil:
-    """For two rows in two parts, which abound in a deep tree: parting them gains 2 log 2."""
-    cdef const Part* parts = job.parts + stratum.first
-    cdef Py_ssize_t ordering, pitch = job.layout.pitch
-    cdef Py_ssize_t width = job.layout.width, stride = job.layout.stride
-    cdef const uint8_t* one = job.layout.codes + (job.rows[parts[0].start] + job.shift) * pitch
-    cdef const uint8_t* two = job.layout.codes + (job.rows[parts[1].start] + job.shift) * pitch
-    for ordering in range(width):
-        job.gains[ordering * stride + min(one[ordering], two[ordering])] += job.table[2]
-        job.gains[ordering * stride + max(one[ordering], two[ordering])] -= job.table[2]
-
-
-cdef inline uint64_t* sort_events(
-    uint64_t* events, uint64_t* spare, Py_ssize_t n, int32_t n_bins
+cdef Py_ssize_t copy_lanes(
+    const Job* job, const Part* parts, Py_ssize_t n_parts, Py_ssize_t shift, Py_ssize_t first,
+    uint8_t* buffer,
 ) noexcept nogil:
-    """Sort by the bin in the high word, keeping the order of ties. Returns the buffer used."""
-    cdef uint32_t[256] place
-    cdef uint32_t total = 0, here
-    cdef Py_ssize_t i, j
-    cdef uint64_t event
-    if n <= FEW_EVENTS:
-        for i in range(1, n):
-            event, j = events[i], i
-            while j and events[j - 1] >> 32 > event >> 32:
-                events[j] = events[j - 1]
-                j -= 1
-            events[j] = event
-        return events
-    memset(place, 0, n_bins * sizeof(uint32_t))
-    for i in range(n):
-        place[events[i] >> 32] += 1
-    for j in range(n_bins):
-        here = place[j]
-        place[j] = total
-        total += here
-    for i in range(n):
-        j = events[i] >> 32
-        spare[place[j]] = events[i]
-        place[j] += 1
-    return spare
+    """The bins of these parts' rows in the orderings from `first` on. Returns their number."""
+    cdef Py_ssize_t p, i, k, n = 0, pitch = job.layout.pitch
+    cdef const uint8_t* row
+    for p in range(n_parts):
+        for i in range(parts[p].start, parts[p].stop):
+            row = job.layout.codes + (job.rows[i] + shift) * pitch + first
+            if pitch >= LANES:
+                memcpy(buffer + n * LANES, row, LANES)
+            else:
+                memset(buffer + n * LANES, 0, LANES)
+                for k in range(pitch):
+                    buffer[n * LANES + k] = row[k]
+            n += 1
+    return n
 
 
-cdef void by_sorting(const Job* job, const Stratum* stratum) noexcept nogil:
-    """For parts with few rows a bin: sort the rows, and move them from right to left in turn.
-
-    A part has four counts, indexed by (destination is left, origin is left). An event holds a
-    bin, the count that it takes one from, and in two bits what to flip to find the count that it
-    adds to. A silent part flips nothing. The whole moves unless the event is a destination's.
-    """
-    cdef Py_ssize_t ordering, p, i, n, source, target, moves, left, width = job.layout.width
-    cdef Py_ssize_t shift = job.shift, pitch = job.layout.pitch, stride = job.layout.stride
+cdef void rank_halves(
+    const Job* job, const Part* parts, Py_ssize_t n_parts, int64_t sign
+) noexcept nogil:
+    """Add or subtract the gains of these parts as one: their rows go left in turn."""
+    cdef uint8_t[MOST_RANKED * LANES] bins
+    cdef uint8_t[LANES] rank
+    cdef int64_t[MOST_RANKED] change
     cdef const int64_t* table = job.table
-    cdef const int32_t* rows = job.rows
-    cdef int32_t* counts = job.counts
-    cdef const Part* part
-    cdef const uint8_t* column
-    cdef uint64_t* events
     cdef int64_t* gains
-    cdef uint64_t tag, origin, destination, event, late
-    cdef int64_t change, before, after
-    cdef int32_t count
-    for ordering in range(width):
-        column, gains = job.layout.codes + ordering, job.gains + ordering * stride
-        events, n = job.events, 0
-        for p in range(stratum.last - stratum.first):
-            part, tag = job.parts + stratum.first + p, <uint64_t>p << 4
-            counts[4 * p] = part.stop - part.start
-            counts[4 * p + 1] = counts[4 * p + 2] = counts[4 * p + 3] = 0
-            if part.mode != LOOP:
-                tag |= <uint64_t>part.mode
-                for i in range(part.start, part.stop):
-                    events[n] = <uint64_t>column[(rows[i] + shift) * pitch] << 32 | tag
-                    n += 1
-                continue
-            for i in range(part.start, part.stop):
-                origin, destination = column[rows[i] * pitch], column[(rows[i] + 1) * pitch]
-                late = origin > destination
-                events[n] = origin << 32 | tag | late << 3 | 1
-                events[n + 1] = destination << 32 | tag | (1 - late) << 2 | 2
-                n += 2
-        events = sort_events(events, events + job.n_events, n, job.n_bins[ordering])
-        left, before = 0, table[stratum.size]
+    cdef Py_ssize_t i, k, n, first = 0, width = job.layout.width, stride = job.layout.stride
+    while first < width:
+        n = copy_lanes(job, parts, n_parts, job.shift, first, bins)
+        for i in range(0 if first else n):
+            change[i] = sign * (table[i + 1] - table[i] + table[n - i - 1] - table[n - i])
+        gains = job.gains + first * stride
         for i in range(n):
-            event = events[i]
-            source, moves = <uint32_t>event >> 2, event & 3
-            target = source ^ moves
-            count = counts[source]
-            counts[source] = count - 1
-            change = table[count - 1] - table[count]
-            count = counts[target]
-            counts[target] = count + 1
-            left += moves != 2
-            after = table[left] + table[stratum.size - left]
-            gains[event >> 32] += change + table[count + 1] - table[count] - (after - before)
-            before = after
+            count_before(bins, n, i, &bins[i * LANES], rank)
+            for k in range(min(width - first, <Py_ssize_t>LANES)):
+                gains[k * stride + bins[i * LANES + k]] += change[rank[k]]
+        first += LANES
+
+
+cdef void rank_quadrants(const Job* job, const Part* part) noexcept nogil:
+    """At its smaller bin a row has one end go left, and at its larger both."""
+    cdef uint8_t[4][MOST_RANKED * LANES] bins  # origin, destination, larger, smaller
+    cdef uint8_t[3][LANES] before
+    cdef int64_t[MOST_RANKED] join  # what one more row adds to a quadrant of so many others
+    cdef Py_ssize_t i, j, k, at, end, one, both, none, n = part.stop - part.start, first = 0
+    cdef Py_ssize_t width = job.layout.width, stride = job.layout.stride
+    for i in range(n):
+        join[i] = job.table[i + 1] - job.table[i]
+    while first < width:
+        copy_lanes(job, part, 1, 0, first, bins[0])
+        copy_lanes(job, part, 1, 1, first, bins[1])
+        for i in range(n * LANES):
+            bins[2][i], bins[3][i] = max(bins[0][i], bins[1][i]), min(bins[0][i], bins[1][i])
+        for i in range(n):
+            for end in range(2, 4):
+                for j in range(3):
+                    count_before(bins[j], n, i, &bins[end][i * LANES], before[j])
+                for k in range(min(width - first, <Py_ssize_t>LANES)):
+                    at, both = i * LANES + k, before[2][k]
+                    one = before[bins[1][at] < bins[0][at]][k] - both
+                    none = n - 1 - before[0][k] - before[1][k] + both
+                    job.gains[(first + k) * stride + bins[end][at]] += (
+                        join[both] - join[one] if end == 2 else join[one] - join[none]
+                    )
+        first += LANES
+
+
+cdef void add_stratum(const Job* job, const Stratum* stratum) noexcept nogil:
+    cdef Py_ssize_t p, n, size = job.layout.width * job.layout.stride
+    cdef const Part* parts = job.parts + stratum.first
+    cdef Py_ssize_t n_parts = stratum.last - stratum.first
+    cdef bint is_counted = stratum.size > job.few
+    for p in range(n_parts):
+        is_counted |= parts[p].mode == LOOP and parts[p].stop - parts[p].start > job.few_loops
+    for p in range(n_parts):
+        n = parts[p].stop - parts[p].start
+        if parts[p].mode == PLAIN and n > job.few:
+            count_part(job, parts + p, False, job.histograms + size)
+            add_halves(job, n, False)
+        elif parts[p].mode == LOOP and n > job.few_loops:
+            count_part(job, parts + p, True, job.histograms + size)
+            add_quadrants(job, n)
+        else:
+            if parts[p].mode == PLAIN:
+                rank_halves(job, parts + p, 1, 1)
+            elif parts[p].mode == LOOP:
+                rank_quadrants(job, parts + p)
+            if is_counted:
+                count_part(job, parts + p, False, job.histograms)
+    if is_counted:
+        add_halves(job, stratum.size, True)
+    else:
+        rank_halves(job, parts, n_parts, -1)
+
+
+cdef Py_ssize_t most_ranked(Py_ssize_t width, double pair, double row, double bins) noexcept:
+    """Where ranking costs what `bins` do. A pair's cost is for LANES orderings, a row's for one."""
+    cdef Py_ssize_t n = MOST_RANKED
+    while n * (n * pair * ((width + LANES - 1) // LANES) + row * width) > bins:
+        n -= 1
+    return n

@@ -6,11 +6,11 @@ side by side, so that one cache miss serves them all.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memcpy, memset
 
 from repad._partition.kernels._cells cimport (
-    LOOP, PLAIN, SILENT, Cells, Part, Stratum, prefetch, use_avx2,
+    LOOP, PLAIN, Cells, Part, Stratum, prefetch, use_avx2,
 )
 
 import numpy as np
@@ -27,7 +27,8 @@ cdef class Block:
 
     cdef const uint8_t[:, ::1] codes
     cdef const int32_t[::1] n_bins
-    cdef Py_ssize_t width, stride, mean_bins
+    cdef Py_ssize_t width, stride, few, few_loops
+    cdef uint32_t[::1] histograms
     cdef Layout layout
     cdef dict leaves
     # For use without the GIL: the address of each leaf's gains, of shape (2, width, stride).
@@ -38,7 +39,9 @@ cdef class Block:
         self.n_bins = np.array(n_bins, dtype=np.int32)
         # A power of two would map all orderings to one cache set.
         self.stride = (max(n_bins) + BINS_AT_ONCE - 1) | 1
-        self.mean_bins = sum(n_bins) // len(n_bins)
+        self.few = most_ranked(self.width, 1.4, 2, 3 * sum(n_bins))  # in cycles, roughly
+        self.few_loops = most_ranked(self.width, 8, 12, 6 * sum(n_bins))
+        self.histograms = np.zeros(4 * self.width * self.stride, dtype=np.uint32)
         self.layout.codes, self.layout.pitch = &codes[0, 0], codes.shape[1]
         self.layout.width, self.layout.stride = self.width, self.stride
         self.layout.most_bins, self.layout.avx2 = max(n_bins), use_avx2()
@@ -62,51 +65,42 @@ cdef class Block:
         """
         if min_rows <= 1:
             return None
-        histogram_array = np.zeros((self.width, self.stride), dtype=np.uint32)
-        cdef uint32_t[:, ::1] histogram = histogram_array
+        allowed_array = np.zeros((2, self.width), dtype=np.intp)
+        cdef Py_ssize_t[:, ::1] allowed = allowed_array
+        cdef Py_ssize_t ordering, b, left
+        cdef uint32_t* histogram = &self.histograms[0]
         cdef Part everything = Part(0, <int32_t>rows.shape[0], PLAIN)
         cdef Job job
-        job.rows, job.n_rows, job.shift = &rows[0], rows.shape[0], 0
-        job.layout = self.layout
+        job.rows, job.n_rows, job.shift, job.layout = &rows[0], rows.shape[0], 0, self.layout
         with nogil:
-            count_part(&job, &everything, &histogram[0, 0])
-        left = histogram_array.cumsum(axis=1, dtype=np.int64)
-        bounds = (left < min_rows).sum(axis=1), (left <= rows.shape[0] - min_rows).sum(axis=1)
-        return np.array(bounds, dtype=np.intp)
+            count_part(&job, &everything, False, histogram)
+            for ordering in range(self.width):
+                left = 0
+                for b in range(self.n_bins[ordering]):
+                    left += histogram[ordering * self.stride + b]
+                    if left > rows.shape[0] - min_rows:
+                        break
+                    allowed[0, ordering] += left < min_rows
+                    allowed[1, ordering] += 1
+            memset(histogram, 0, self.width * self.stride * sizeof(uint32_t))
+        return allowed_array
 
     def add(self, Cells cells, bint transitions):
         """Add the strata of the last split to the gains in choices, or in transitions."""
         if cells.n_strata == 0:
             return
-        cdef Py_ssize_t s, n_events = 0, n_parts = 0, work = 0, size = self.width * self.stride
-        cdef uint8_t[::1] sort = np.empty(cells.n_strata, dtype=np.uint8)
+        cdef Py_ssize_t s, work = 0, size = self.width * self.stride
         cdef Stratum* stratum
-        with nogil:
-            for s in range(cells.n_strata):
-                stratum = &cells.strata[s]
-                sort[s] = suits_sorting(stratum, cells.parts, self.mean_bins)
-                if sort[s]:
-                    n_events = max(n_events, 2 * stratum.size)
-                    n_parts = max(n_parts, stratum.last - stratum.first)
-        cdef uint32_t[::1] histograms = np.zeros(4 * size, dtype=np.uint32)
-        cdef uint64_t[::1] events = np.empty(2 * n_events + 1, dtype=np.uint64)
-        cdef int32_t[::1] counts = np.empty(4 * n_parts + 1, dtype=np.int32)
         cdef Job job
         job.rows, job.n_rows, job.parts = &cells.rows[0], cells.rows.shape[0], cells.parts
-        job.table, job.n_bins, job.histograms = &cells.table[0], &self.n_bins[0], &histograms[0]
-        job.events, job.n_events, job.counts = &events[0], n_events, &counts[0]
-        job.layout = self.layout
+        job.table, job.n_bins, job.layout = &cells.table[0], &self.n_bins[0], self.layout
+        job.histograms, job.few, job.few_loops = &self.histograms[0], self.few, self.few_loops
         with nogil:
             for s in range(cells.n_strata):
                 stratum = &cells.strata[s]
                 job.gains = <int64_t*>self.gains_of[stratum.leaf] + transitions * size
                 job.shift = stratum.shift
-                if stratum.size == 2 and stratum.last - stratum.first == 2:
-                    by_pair(&job, stratum)
-                elif sort[s]:
-                    by_sorting(&job, stratum)
-                else:
-                    by_histogram(&job, stratum)
+                add_stratum(&job, stratum)
                 work += stratum.size * self.width
                 if work > BETWEEN_SIGNALS:
                     work = 0
@@ -158,15 +152,3 @@ cdef class Block:
                 prefetch(&codes[rows[min(i + 24, rows.shape[0] - 1)], ordering])
                 right[i] = codes[rows[i], ordering] > last_left
         return right_array.view(bool)
-
-
-cdef bint suits_sorting(
-    const Stratum* stratum, const Part* parts, Py_ssize_t n_bins
-) noexcept nogil:
-    """Compare the two methods' costs, in units of one visit to a bin."""
-    cdef Py_ssize_t p, events = stratum.size, passes = 1
-    for p in range(stratum.first, stratum.last):
-        passes += parts[p].mode
-        if parts[p].mode == LOOP:
-            events += parts[p].stop - parts[p].start
-    return 4 * events + (0 if events <= FEW_EVENTS else n_bins // 2) < passes * n_bins

@@ -115,12 +115,17 @@ class Features:
             return Scores(np.zeros((1, 0)), np.zeros(0))
         residual, variance, cell = residuals.centred()
         found = feature_sums(
-            self._codes, self._lanes, cell.astype(np.int32), self.cluster, residual, variance
+            self._codes,
+            self._lanes,
+            cell.astype(np.int32, copy=False),
+            self.cluster,
+            residual,
+            variance,
         )
         by_cluster, by_cell, whole = (one[..., self._is_used].astype(float) for one in found)
         totals = sums(cell, variance)
         means = by_cell / (totals[:, None] + 1e-300)
-        in_cells = by_group(self.cluster, residual) @ by_group(cell, np.ones(len(cell))).T
+        in_cells = cross_table(self.cluster, cell, residual)
         return _standardised(by_cluster - in_cells @ means, whole - totals @ means**2, whole)
 
 
@@ -148,6 +153,14 @@ def by_group(group: NDArray[np.integer], weights: NDArray[Any]) -> Any:
     from scipy.sparse import csc_array
 
     return csc_array((weights, group, np.arange(len(group) + 1)), (group.max() + 1, len(group)))
+
+
+def cross_table(group: NDArray[np.integer], cell: NDArray[np.integer], weights: Floats) -> Any:
+    """The sum of the weights by group and cell, which is sparse if it is large."""
+    n_groups, n_cells = int(group.max()) + 1, int(cell.max()) + 1
+    if n_groups * n_cells > 4 * len(group):
+        return by_group(group, weights) @ by_group(cell, np.ones(len(cell))).T
+    return sums(group * np.intp(n_cells) + cell, weights, n_groups * n_cells).reshape(n_groups, -1)
 
 
 class Signals:

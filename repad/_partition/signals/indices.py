@@ -16,7 +16,7 @@ from repad._partition import index as kinds
 from repad._partition.counts import Floats, sums
 from repad._partition.growth.many_levels import CLEAR_Z, likeness
 from repad._partition.index import N_QUANTILES, Addend, Index, rounded
-from repad._partition.signals.features import BEND, LEVEL, MISSING, Features, by_group
+from repad._partition.signals.features import BEND, LEVEL, MISSING, Features, by_group, cross_table
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.targets import Target
 from repad._partition.splits import as_numbers
@@ -100,7 +100,7 @@ def learn_index(
             break
         offered = [one for one in _offers(features, z, chosen, shapes) if one not in chosen]
         for addend in (one for one in offered if one not in columns):
-            columns[addend] = _standardised(shapes.column(addend)[target.rows])
+            columns[addend] = _standardised(shapes.column(addend).take(target.rows))
         pool = chosen + [one for one in offered if columns[one][1] > 0]
         design = np.vstack([target.controls.T, *(columns[one][0] for one in pool)]).T.copy()
         kept, slopes = _stepwise(fit, design, features, pool, len(chosen), entry)
@@ -158,8 +158,8 @@ def _stepwise(
     aim = gradient + gram[:, : len(fit.slopes)] @ fit.slopes
     step = np.linalg.solve(gram, aim) - np.pad(fit.slopes, (0, n_columns - len(fit.slopes)))
     left = fit.residual - fit.variance * (design @ step - (means @ step)[cell])
-    adding = by_group(features.cluster[fit.target.rows], left)
-    by_cluster = adding @ design - adding @ by_group(cell, np.ones(len(cell))).T @ means
+    cluster = features.cluster.take(fit.target.rows)
+    by_cluster = by_group(cluster, left) @ design - cross_table(cluster, cell, left) @ means
     plain = 1.0 if fit.target.is_choice else max(left @ left / len(left), 1e-3)
     scale = np.maximum((by_cluster**2).sum(axis=0) / gram.diagonal(), plain)
     variable = [None] * n_controls + [addend.variable for addend in pool]
