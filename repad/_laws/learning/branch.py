@@ -121,7 +121,10 @@ def best_form(moves: Evidence, given: Sequence[Parent]) -> Found:
     needs_own, is_mixed = (NOW, name) in found[0].fit.parents, is_step.any() != is_step.all()
     if is_mixed and np.bincount(action, weight)[action[~is_step]].min() < _FEW_MOVES:
         found.append(fitted(np.ones_like(is_step)))
-    if is_step.any() and (needs_own or (is_mixed and len(grid) < 10)):
+    # A law of a few steps over many levels can say whatever one of those levels could.
+    is_narrow = 3 * len(found[0].outcomes.steps) < np.count_nonzero(np.bincount(end[is_step]))
+    needs_levels = needs_own and not (is_narrow and is_numeric(grid))
+    if is_step.any() and (needs_levels or (is_mixed and len(grid) < 10)):
         found.append(fitted(np.zeros_like(is_step)))
     is_wide = needs_own or len(found[0].outcomes.steps) > 3
     if ACTION not in found[0].fit.parents and is_wide and may_step and is_numeric(grid):

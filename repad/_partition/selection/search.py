@@ -53,12 +53,13 @@ class Search:
     def candidates(self, may_stop: bool, is_default: bool, is_draw: bool) -> Tried:
         """By default the first two settings are predictive, and the rest joint."""
         grid = self._grid
-        if may_stop and max(self._plan.sizes) > 2 * _SHORT_PATH:
+        may_stop = may_stop and max(self._plan.sizes) > 2 * _SHORT_PATH
+        if may_stop:
             short = [replace(one, max_partitions=_SHORT_PATH) for one in grid]
             best = self._best(tried := self._try(short[:2]))
             if best.max_partitions <= _SHORT_PATH - _IDLE_SPLITS and not self._leaves_some(best):
                 return tried + self._try([] if is_default and is_draw else short[2:])
-            smooth = self._try([one for one in self._richer(best) if one.indices])
+            smooth = self._try_richer([one for one in self._richer(best) if one.indices], True)
             # Even a path that went on as its last two splits did would not catch a short one on
             # indices. A long one on indices proves nothing, since it has the plain splits too.
             end, before = _top(tried), _top(tried, _SHORT_PATH - 2)
@@ -66,7 +67,7 @@ class Search:
             if is_default and _top(smooth, _SHORT_PATH) > reach + _CLEAR_LEAD:
                 return tried + smooth
         tried = self._try(grid[:2])
-        more = self._try(self._richer(self._best(tried)))
+        more = self._try_richer(self._richer(self._best(tried)), may_stop)
         plain, lead = (_top([x for x in tried + more if x[0].indices == kind]) for kind in (0, 1))
         is_settled = is_default and lead > plain + _CLEAR_LEAD
         return tried + self._try([] if is_settled else grid[2:]) + more
@@ -91,6 +92,15 @@ class Search:
             for settings in grid
             for candidate in self._scores[settings][0]
         ]
+
+    def _try_richer(self, grid: list[Settings], may_stop: bool) -> Tried:
+        """A path on indices ends at twice the short one, if that is well past its peak."""
+        tried = self._try([one for one in grid if not (may_stop and one.indices)])
+        for settings in (one for one in grid if may_stop and one.indices):
+            own = self._try([replace(settings, max_partitions=2 * _SHORT_PATH)])
+            is_past = _top(own, 2 * (_SHORT_PATH - _IDLE_SPLITS)) >= _top(own)
+            tried += own if is_past else self._try([settings])
+        return tried
 
     def _best(self, tried: Tried) -> Settings:
         """The best tree that is not merged, at its own size."""

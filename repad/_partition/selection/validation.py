@@ -30,6 +30,12 @@ class Fold:
         self.train, self.held, self._batches = train, held, batches
         self.base = BaseCells.of(train, finite_horizon)
         self.ground = Ground(base=self.base)
+        self._derived: dict[tuple[bool, bool], Derived] = {}
+
+    def derived(self, settings: Settings) -> Derived:
+        if (kinds := (settings.indices, settings.pairs)) not in self._derived:
+            self._derived[kinds] = Derived.of(Signals(self.train), settings.finite_horizon, *kinds)
+        return self._derived[kinds]
 
     @cached_property
     def likelihood(self) -> LikelihoodScore:
@@ -80,9 +86,7 @@ def score_fold(
     """The score of each candidate: by batch for the likelihood, one number for the paper's."""
     j, settings = task
     fold = plan.fold(j, settings.finite_horizon)
-    derived = Derived.of(
-        Signals(fold.train), settings.finite_horizon, settings.indices, settings.pairs
-    )
+    derived = fold.derived(settings)
     train, held = derived.added_to(fold.train), derived.added_to(fold.held)
     growth = grow(
         train, settings, 1, fold.ground if train is fold.train else Ground(base=fold.base)

@@ -30,7 +30,7 @@ class Residuals(NamedTuple):
 
     def centred(self) -> "Residuals":
         share = sums(self.cell, self.residual) / (sums(self.cell, self.variance) + 1e-300)
-        return self._replace(residual=self.residual - self.variance * share[self.cell])
+        return self._replace(residual=self.residual - self.variance * share.take(self.cell))
 
 
 class Scores(NamedTuple):
@@ -206,7 +206,8 @@ def _bins(column: Numbers, rows: NDArray[np.intp]) -> tuple[NDArray[np.uint8], b
         edges = np.unique(some[np.arange(1, _N_BINS) * len(some) // _N_BINS])
         binned = _bin.by_edges(values, rows, edges), len(edges) + 1
     codes, n_bins = binned
-    return np.minimum(codes, np.uint8(n_bins)), bool(codes.max() >= n_bins)
+    has_missing = bool(codes.max() >= n_bins)
+    return np.minimum(codes, np.uint8(n_bins)) if has_missing else codes, has_missing
 
 
 def _polynomials(counts: NDArray[np.intp], has_missing: bool) -> tuple[list[str], Floats]:

@@ -22,6 +22,7 @@ from repad._partition.signals.targets import Target
 from repad._partition.splits import as_numbers
 
 _MOST_ROUNDS, _MOST_OFFERED = 8, 16
+_BLOCK = 2048
 _SCREEN_Z, _BEND_Z = 2.0, 2.5
 _FURTHER_TERM = 10.0
 """The chi-squared that a variable's second term needs."""
@@ -102,7 +103,7 @@ def learn_index(
         for addend in (one for one in offered if one not in columns):
             columns[addend] = _standardised(shapes.column(addend).take(target.rows))
         pool = chosen + [one for one in offered if columns[one][1] > 0]
-        design = np.vstack([target.controls.T, *(columns[one][0] for one in pool)]).T.copy()
+        design = _side_by_side([*target.controls.T, *(columns[one][0] for one in pool)], target)
         kept, slopes = _stepwise(fit, design, features, pool, len(chosen), entry)
         if kept == list(range(n_controls + len(chosen))):
             break
@@ -134,6 +135,14 @@ def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes)
         found += shapes.numeric(variable, is_due)
         found += [Addend(variable, kinds.MISSING)] * any(name.kind == MISSING for name in names)
     return found
+
+
+def _side_by_side(columns: list[Floats], target: Target) -> Floats:
+    """In blocks of rows that stay in the cache."""
+    design = np.empty((len(target.rows), len(columns)))
+    for first in range(0, len(design) if columns else 0, _BLOCK):
+        design[first : first + _BLOCK] = np.array([x[first : first + _BLOCK] for x in columns]).T
+    return design
 
 
 def _standardised(column: Floats) -> tuple[Floats, float]:

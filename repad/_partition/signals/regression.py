@@ -65,14 +65,14 @@ class Regression:
             np.zeros(n_rows),
             np.zeros(n_rows, dtype=np.intp),
         )
-        rows = self.target.rows
+        rows = self.target.rows if len(self.residual) < n_rows else slice(None)
         residual[rows], cell[rows] = self.residual, self.target.cell
         variance[rows] = self.variance * self.dispersion
         return Residuals(residual, variance, cell)
 
     def _move(self, effects: Floats, slopes: Floats) -> None:
         outcome, self._effects, self.slopes = self.target.outcome, effects, slopes
-        self._predictor = mean = effects[self.target.cell] + self.design @ slopes
+        self._predictor = mean = effects.take(self.target.cell) + self.design @ slopes
         if self.target.is_choice:
             mean = 1 / (1 + np.exp(-mean.clip(-30, 30)))
             self.variance = mean * (1 - mean)
