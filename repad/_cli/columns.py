@@ -23,7 +23,7 @@ def read_agents(source: Source, name: str) -> pd.Series:
     cells = source.cells(name)
     digits = [match[1] for text in cells.texts if (match := _WHOLE.fullmatch(text))]
     if len(digits) == len(cells.texts) and len(set(digits)) == len(set(map(int, digits))):
-        return cells.spread(list(map(int, digits)), object).infer_objects()
+        return cells.spread(pd.Series(list(map(int, digits)), dtype=object).infer_objects())
     return _words(cells, BLANK)
 
 

@@ -4,17 +4,17 @@ import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from repad._cli.cells import MISSING, TEXT, Cells
-from repad._data.independence import scrambled
 
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u202f"
@@ -24,7 +24,17 @@ NUMERAL = {
     rf"|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
     for mark, other in _OTHER.items()
 }
-_EXACT_DIGITS, _FIRST_ROWS, _ROWS_AT_ONCE = 15, 1000, 50_000
+_EXACT_DIGITS, _FIRST_ROWS, _ROWS_AT_ONCE = 15, 1000, 40_000
+_POWERS = np.array([10.0**k for k in range(23)], dtype=np.longdouble)
+_ROUNDING = float(np.finfo(np.longdouble).eps) / 2
+
+
+class _Parsed(NamedTuple):
+    text: Any
+    signs: bytes
+    plain: Any
+    """The texts as Python spells numbers."""
+    numbers: pd.Series
 
 
 def fitting_marks(text: str) -> list[str]:
@@ -50,6 +60,7 @@ class Numerals:
     def __init__(self, decimal: str | None, usual_mark: Callable[[], str | None]) -> None:
         self._marks = list(_OTHER) if decimal is None else [decimal]
         self._usual_mark = usual_mark
+        self._known: dict[Hashable, tuple[pd.Series, _Parsed | None]] = {}
 
     def strays(self, cells: Cells) -> list[str]:
         """The texts that keep a column from being numbers, under the mark that fits it best."""
@@ -58,51 +69,40 @@ class Numerals:
 
     def read(self, cells: Cells) -> pd.Series | None:
         """The column as numbers, or None if some of it is something else."""
-        found = self._parse(cells, _trimmed(cells))
-        return None if found is None else _typed(*found)
+        found = self._parse(cells)
+        return None if found is None else found.numbers
 
     def read_exactly(self, cells: Cells) -> pd.Series | None:
         """As `read`, but None as well where numbers would lose something: 007, or digits."""
-        text, found = _trimmed(cells), None
         with contextlib.suppress(ValueError):
-            found = self._parse(cells, text) if text.null_count < len(text) else None
-        if found is None or (numbers := _typed(*found)).dtype == object:
-            return None
-        (plain, values), signs = found, _signs(text)
-        starts = pc.or_(pc.starts_with(text, "0"), pc.starts_with(text, "-0"))
-        if has_match(text.filter(starts), r"^-?0\d") or (b"+" in signs and has_match(text, r"^\+")):
-            return None
-        is_whole, lengths = numbers.dtype.kind == "i", pc.binary_length(text)
-        some = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(text), _ROWS_AT_ONCE))
-        if not (is_whole or all(_are_exact(plain[rows], values[rows]) for rows in some)):
-            return None
-        # Two spellings of one number, as in 1.1 and 1.10, are likely to be different codes.
-        bits = numbers.dropna().to_numpy("int64" if is_whole else "float64").view(np.uint64)
-        spelled = bits ^ scrambled(np.asarray(lengths.drop_null(), dtype=np.uint64))
-        n_numbers, n_spellings = (np.count_nonzero(np.diff(np.sort(x))) for x in (bits, spelled))
-        return numbers if n_numbers == n_spellings else None
+            if (found := self._parse(cells)) is not None and _loses_nothing(*found):
+                return found.numbers
+        return None
 
-    def _parse(self, cells: Cells, text: Any) -> tuple[Any, Any] | None:
-        """The texts as Python spells numbers, and their values."""
-        found = {}
+    def _parse(self, cells: Cells) -> _Parsed | None:
+        column, known = self._known.get(cells.name, (None, None))
+        if column is not None and column.array is cells.column.array:
+            return known
+        text, signs = _trimmed(cells)
+        found: dict[str, _Parsed] = {}
         for mark in self._marks:
-            if (own := _with_mark(text, mark)) is not None:
-                found[mark] = own
-                if not {*b".,"} & {*_signs(text[:_FIRST_ROWS])} and not {*b".,"} & {*_signs(text)}:
-                    return own
-        if len(found) < 2:
-            return next(iter(found.values()), None)
-        if (usual := self._usual_mark()) is None:
+            if not found or {*b".,"} & {*signs}:
+                found |= {mark: own} if (own := _with_mark(text, signs, mark)) else {}
+        if len(found) > 1 and self._usual_mark() is None:
             marked = next(one for one in cells.known if "." in one or "," in one)
             raise ValueError(
                 f"{cells.describe(marked)}, where the mark may be a decimal one or may "
                 "separate thousands. Pass --decimal point or --decimal comma."
             )
-        return found[usual]
+        known = (
+            found[str(self._usual_mark())] if len(found) > 1 else next(iter(found.values()), None)
+        )
+        self._known[cells.name] = cells.column, known
+        return known
 
 
-def _trimmed(cells: Cells) -> Any:
-    """An Arrow array, with ASCII digits, and with nulls for missing values."""
+def _trimmed(cells: Cells) -> tuple[Any, bytes]:
+    """An Arrow array, with ASCII digits and with nulls for missing values, and its `_signs`."""
     text = pa.array(cells.column) if cells.column.dtype == TEXT else None
     signs = b"\0" if text is None else _signs(text)
     if signs.translate(None, bytes(range(32, 127))):
@@ -110,66 +110,119 @@ def _trimmed(cells: Cells) -> Any:
             re.sub(r"[^\D0-9]", lambda x: str(unicodedata.decimal(x[0])), one)
             for one in cells.texts
         )
-        text = pa.array(cells.spread(list(digits), TEXT))
+        signs = _signs(text := pa.array(cells.spread(list(digits), TEXT)))
     text = pc.ascii_trim_whitespace(text) if b" " in signs else text
-    if not signs.strip(b".,-") and pc.min(pc.binary_length(text)).as_py() > 1:
-        return text
-    is_missing = pc.is_in(text, pa.array(MISSING))
-    return pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
+    shortest = pc.min(pc.binary_length(text)).as_py() or 0
+    if shortest > (max(map(len, MISSING)) if signs.strip(b".,-") else int(b"." in signs)):
+        return text, _signs(text) if b" " in signs else signs
+    text = pc.if_else(pc.is_in(text, pa.array(MISSING)), None, text)
+    return text, _signs(text.drop_null())
+
+
+def _pieces(text: Any) -> Iterator[tuple[NDArray[np.uint8], NDArray[np.int32]]]:
+    """The bytes of some texts at a time, and where each starts and the last ends."""
+    for chunk in getattr(text, "chunks", [text]):
+        for own in (chunk[i : i + _ROWS_AT_ONCE] for i in range(0, len(chunk), _ROWS_AT_ONCE)):
+            _, ends, data = own.buffers()
+            ends = np.frombuffer(ends, np.int32)[own.offset : own.offset + len(own) + 1]
+            yield np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]], ends - ends[0]
 
 
 def _signs(text: Any) -> bytes:
     """The distinct bytes that are no digits. A scan of the buffer is much faster than a pattern."""
-    found: set[int] = set()
-    for chunk in filter(len, getattr(text, "chunks", [text])):
-        _, ends, data = chunk.buffers()
-        start, stop = np.frombuffer(ends, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
-        rest = data[start:stop].to_pybytes().translate(None, b"0123456789") if stop > start else b""
-        while rest := rest.translate(None, bytes(found)):
-            found.add(rest[0])
-    return bytes(found)
+    found = b""
+    for data, _ in _pieces(text):
+        if ((data - np.uint8(ord("0")) > 9) & (data != (found[:1] or b"0")[0])).any():
+            found += bytes({*data.tobytes().translate(None, b"0123456789" + found)})
+    return found
 
 
 def has_match(text: Any, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
 
-def _with_mark(text: Any, mark: str) -> tuple[Any, Any] | None:
+def _with_mark(text: Any, signs: bytes, mark: str) -> _Parsed | None:
     def fits(some: Any) -> bool:
         return pc.all(pc.match_substring_regex(some, NUMERAL[mark]), min_count=0).as_py()
 
     if not fits(text[:_FIRST_ROWS]):
         return None
-    if mark == "." or b"." not in _signs(text):  # most columns need no more than this
-        plain = text if mark == "." else pc.replace_substring(text, ",", ".")
+    if not signs.strip(mark.encode() + b"-+eE"):  # most columns need no more than this
         with contextlib.suppress(pa.ArrowInvalid):
-            if not pc.any(pc.is_nan(values := plain.cast(pa.float64()))).as_py():
-                return plain, values
+            plain = text if mark == "." else pc.replace_substring(text, ",", ".")
+            return _Parsed(text, signs, plain, _typed(plain, signs))
     if not fits(text):
         return None
     plain = pc.replace_substring_regex(text, rf"^\+|[{_OTHER[mark]}{_SPACERS}]", "")
     plain = pc.replace_substring(pc.replace_substring(plain, mark, "."), "\u2212", "-")
-    return plain, plain.cast(pa.float64())
+    return _Parsed(text, signs, plain, _typed(plain, _signs(plain)))
 
 
-def _typed(plain: Any, values: Any) -> pd.Series:
+def _typed(plain: Any, signs: bytes) -> pd.Series:
     """Whole numbers where all are written as such, of any size."""
-    if _signs(plain[:_FIRST_ROWS]).strip(b"+-") or _signs(plain).strip(b"+-"):
+    if not signs.strip(b"+-"):
+        with contextlib.suppress(pa.ArrowInvalid):
+            whole = (pc.ascii_ltrim(plain, "+") if b"+" in signs else plain).cast(pa.int64())
+            return whole.to_pandas(
+                types_mapper=lambda _: pd.Int64Dtype() if whole.null_count else None
+            )
+    values = plain.cast(pa.float64())
+    if signs.strip(b"+-"):
         return values.to_pandas()
-    try:
-        whole = pc.ascii_ltrim(plain, "+").cast(pa.int64())
-    except pa.ArrowInvalid:
-        return pd.Series([text and int(text) for text in plain.to_pylist()], dtype=object)
-    return whole.to_pandas(types_mapper=lambda _: pd.Int64Dtype() if whole.null_count else None)
+    return pd.Series([text and int(text) for text in plain.to_pylist()], dtype=object)
 
 
-def _are_exact(plain: Any, values: Any) -> bool:
-    """Few digits fit a float, unless an exponent is extreme. So does its shortest spelling."""
-    size = pc.abs(values)
-    is_extreme = pc.or_(pc.less(size, 1e-300), pc.greater(size, 1e300))
-    in_doubt = pc.or_(pc.greater(pc.binary_length(plain), _EXACT_DIGITS), is_extreme)
-    texts, shortest = plain.filter(in_doubt), values.filter(in_doubt).cast(pa.string())
-    return all(map(_fits, texts.filter(pc.not_equal(texts, shortest)).unique().to_pylist()))
+def _loses_nothing(text: Any, signs: bytes, plain: Any, numbers: pd.Series) -> bool:
+    if numbers.dtype == object or text.null_count == len(text):
+        return False
+    if text.null_count:
+        text, plain, numbers = text.drop_null(), plain.drop_null(), numbers.dropna()
+    if b"+" in signs and has_match(text, r"^\+"):
+        return False
+    for data, ends in _pieces(text):
+        first = ends[:-1] + (data.take(ends[:-1]) == ord("-")) if b"-" in signs else ends[:-1]
+        second = first.compress((data.take(first) == ord("0")) & (first + 1 < ends[1:])) + 1
+        if (data[second] - np.uint8(ord("0")) <= 9).any():
+            return False
+    values = numbers.to_numpy("int64" if numbers.dtype.kind == "i" else "float64")
+    if values.dtype.kind == "f":
+        doubtful = plain.filter(_in_doubt(plain, values)).unique().to_pylist()
+        if not all(map(_fits, doubtful)):
+            return False
+    # Two spellings of one number, as in 1.1 and 1.10, are likely to be different codes.
+    bits, lengths = values.view(np.uint64), np.asarray(pc.binary_length(text), dtype=np.uint64)
+    if not np.ptp(lengths) or (n_numbers := _count_distinct(bits)) == len(bits):
+        return True
+    return n_numbers == _count_distinct(bits ^ lengths * np.uint64(0x9E3779B97F4A7C15))
+
+
+def _count_distinct(bits: NDArray[np.uint64]) -> int:
+    bits = np.sort(bits)
+    return 1 + int(np.count_nonzero(bits[1:] != bits[:-1]))
+
+
+def _in_doubt(plain: Any, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The floats that may differ from their texts in a digit.
+
+    Few digits always fit, unless an exponent is extreme. Where there are up to 17, a float is off
+    by less than 50 in the last of them, so it fits if it has the last two.
+    """
+    size, first = np.abs(values), 0
+    doubts = (size < 1e-300) | (size > 1e300)
+    for data, ends in _pieces(plain):
+        own, first = slice(first, first + len(ends) - 1), first + len(ends) - 1
+        if (is_long := np.diff(ends) > _EXACT_DIGITS).any():
+            decimals = np.diff(ends) - 1 - np.asarray(pc.find_substring(plain[own], "."))
+            is_fixed = (decimals >= 2) & (decimals < np.minimum(np.diff(ends), len(_POWERS)))
+            is_fixed[ends.searchsorted(np.flatnonzero(data > ord("9")), "right") - 1] = False
+            scaled = np.minimum(size[own], 1e18) * _POWERS.take(decimals * is_fixed)
+            is_fixed &= (near := scaled.astype(np.float64)) < 1e17
+            whole = (near * is_fixed).astype(np.int64)
+            written = 10 * (data.take(ends[1:] - 2) & 15) + (data.take(ends[1:] - 1) & 15)
+            ahead = whole - written + 50
+            gap = (scaled - whole).astype(np.float64) + (ahead - ahead // 100 * 100 - 50)
+            doubts[own] |= is_long & ~(is_fixed & (np.abs(gap) < 0.4999 - near * _ROUNDING))
+    return doubts
 
 
 def _fits(text: str) -> bool:

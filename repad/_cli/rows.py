@@ -15,6 +15,7 @@ from repad._data.extras import earlier_rows
 from repad._data.panel import Panel
 from repad._data.roles import origin
 from repad._partition.partition import Partition
+from repad._threads import thread_map
 
 
 class Rows:
@@ -54,13 +55,18 @@ class Rows:
         q = expand(args.q, header, taken=[agent, time, choice, *x])
         categorical = {*map(self.origin, expand(args.categorical, header))}
         data = dict(zip((agent, time), self._keys, strict=True))
-        for name in map(self.origin, [choice, *x, *q]):
+
+        def read(name: str) -> pd.Series:
             if name in categorical:
-                data[name] = columns.read_categories(source, name)
-            elif name not in data:
-                # In q, NA can stay a level like any other. As a choice it would pass for an action.
-                is_state = name in (choice, *map(self.origin, x))
-                data[name] = columns.read_state(source, name, MISSING if is_state else BLANK)
+                return columns.read_categories(source, name)
+            # In q, NA can stay a level like any other. As a choice it would pass for an action.
+            is_state = name in (choice, *map(self.origin, x))
+            return columns.read_state(source, name, MISSING if is_state else BLANK)
+
+        origins = dict.fromkeys(map(self.origin, [choice, *x, *q]))
+        names = [name for name in origins if name in categorical or name not in data]
+        with thread_map(2) as run:
+            data |= zip(names, run(read, names), strict=True)
         shown = {name: name if tidy(name) in data else tidy(name) for name in data}
         shown |= {name: name for name in self.lags}
         for name, count in args.bins:

@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import gzip
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from repad._cli.files.source import Reading, Source
 from repad._cli.messages import note
 from repad._cli.names import tidy
 from repad._cli.numerals import NUMERAL, fitting_marks, has_match
+from repad._threads import thread_map
 
 _ROWS_SAMPLED, _ROWS_AT_ONCE = 1000, 20_000
 _ANY_NUMBER, _join = "|".join(NUMERAL.values()), pc.binary_join_element_wise
@@ -59,8 +59,8 @@ class CsvFile(Source):
             return (text.mask(text == "") if numbers is None else numbers).rename(tidy(text.name))
 
         pa.default_memory_pool().release_unused()
-        with ThreadPoolExecutor(2) as pool:
-            return pd.concat(pool.map(typed, [text for _, text in self.frame.items()]), axis=1)
+        with thread_map(2) as run:
+            return pd.concat(run(typed, [text for _, text in self.frame.items()]), axis=1)
 
 
 def write(source: Source, labels: pd.Series, path: Path, escapes: bool) -> None:

@@ -80,7 +80,7 @@ def split_table(content: bytes, expected: Sequence[str]) -> tuple[Any, str, Loca
 
 
 def _is_filled(column: Any) -> Any:
-    return np.asarray(pc.match_substring_regex(column, r"[^\s\p{Z}]"))
+    return np.asarray(pc.and_not(pc.not_equal(column, ""), pc.utf8_is_space(column)))
 
 
 def _lines(content: bytes) -> io.TextIOWrapper:
@@ -100,9 +100,11 @@ def _parse(content: bytes, separator: str, skipped: int, width: int) -> Any:
         if not pc.match_substring_regex(whole, rf"^({field}[{separator}\r\n])*{field}$")[0].as_py():
             return None
     try:
-        return pa.csv.read_csv(
+        return pa.csv.read_csv(  # Arrow's threads would each hold on to what they free
             body,
-            pa.csv.ReadOptions(column_names=names, block_size=2**22 if skipped else 2**30),
+            pa.csv.ReadOptions(
+                use_threads=False, column_names=names, block_size=2**22 if skipped else 2**30
+            ),
             pa.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),

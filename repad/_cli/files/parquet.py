@@ -148,4 +148,7 @@ def write(source: Source, labels: pd.Series, path: Path, _: bool) -> None:
         }
         fields.append(field.with_metadata({key: text for key, text in metadata.items() if text}))
     types = table.schema.metadata[b"pandas"].replace(b'"string[pyarrow]"', b'"object"')
-    pq.write_table(table.cast(pa.schema(fields, {b"pandas": types})), path)
+    # Packing floats that hardly repeat would take most of the time, and save little.
+    packed = [x for x in frame if frame[x].dtype.kind != "f" or frame[x][:1000].nunique() < 500]
+    table = table.cast(pa.schema(fields, {b"pandas": types}))
+    pq.write_table(table, path, use_dictionary=packed, compression=dict.fromkeys(packed, "snappy"))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 from pandas.io.stata import StataReader
 
 from repad._cli.cells import is_text
@@ -44,6 +43,8 @@ class StataFile(Source):
     """`frame` has what Stata shows, and `variables` what it stores."""
 
     def __init__(self, content: bytes, reading: Reading) -> None:
+        import pyreadstat  # which is slow to import
+
         if content and content[0] in range(102, 112) and content[1:2] < b"\3":
             raise ValueError("The input is from Stata 7 or earlier. Save it with a later Stata.")
         is_unicode = re.match(rb"<stata_dta><header><release>1(1[89]|2)", content) is not None
