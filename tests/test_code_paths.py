@@ -59,3 +59,13 @@ def test_stopping_early_chooses_what_the_whole_path_does(case):
     short, whole = (repad.RePaDCV(max_partitions=k).fit(panel) for k in (32, range(1, 33)))
     assert len(short.cv_results_) < len(whole.cv_results_)
     assert short.partition_ == whole.partition_
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::repad.PartitionWarning")
+@pytest.mark.parametrize(("design", "stops"), [("index", True), ("two indices", False)])
+def test_a_path_on_indices_stops_only_past_its_peak(design, stops):
+    panel = repad.datasets.smooth(design, n_agents=500, n_variables=10).panel
+    short, whole = (repad.RePaDCV(max_partitions=k).fit(panel) for k in (32, range(1, 33)))
+    assert short.cv_results_.query("indices")["n_partitions"].max() == (16 if stops else 32)
+    assert short.partition_ == whole.partition_ and short.partition_.indices

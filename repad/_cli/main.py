@@ -103,7 +103,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add("--column", default="partition", metavar="NAME", help="the labels' name (partition)")
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
     add("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
-    add("--sheet", metavar="NAME", help="of an Excel workbook (the first)")
+    add("--sheet", metavar="NAME", help="of a workbook (the first with the columns)")
     add("--escape-formulas", action="store_true", help="in a CSV, put ' before text such as =A1")
 
 

@@ -18,6 +18,7 @@ from repad._cli.cells import MISSING, TEXT, Cells
 
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u202f"
+_WIDE = str.maketrans("\uff0b\uff0c\uff0d\uff0e", "+,-.")
 NUMERAL = {
     mark: "^[-+\u2212]?"
     rf"(?i:((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?"
@@ -107,7 +108,7 @@ def _trimmed(cells: Cells) -> tuple[Any, bytes]:
     signs = b"\0" if text is None else _signs(text)
     if signs.translate(None, bytes(range(32, 127))):
         digits = (
-            re.sub(r"[^\D0-9]", lambda x: str(unicodedata.decimal(x[0])), one)
+            re.sub(r"[^\D0-9]", lambda x: str(unicodedata.decimal(x[0])), one.translate(_WIDE))
             for one in cells.texts
         )
         signs = _signs(text := pa.array(cells.spread(list(digits), TEXT)))

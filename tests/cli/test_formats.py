@@ -324,6 +324,14 @@ def test_a_file_cut_short(fails, learn, shoppers, name, kind):
     assert f"not a whole {kind} file" in fails(learn, name, "--output out.csv")
 
 
+def test_the_sheet_with_the_columns_is_read(convert):
+    with pd.ExcelWriter("in.xlsx") as book:
+        pd.DataFrame({"Exported on": ["Monday"]}).to_excel(book, sheet_name="about")
+        pd.DataFrame({"q": ["\uff0d\uff14\uff0e\uff15", 2]}).to_excel(book, sheet_name="rows")
+    assert "'rows' was read" in convert("in.xlsx", "out.csv")
+    assert pd.read_csv("out.csv")["partition"].tolist() == [0, 1]
+
+
 def test_a_number_in_a_workbook_is_never_ambiguous(convert, fails):
     pd.DataFrame({"q": [1.234, 2.125], "answers": ["1,2", None]}).to_excel("in.xlsx", index=False)
     for flags in ("", " --decimal comma"):

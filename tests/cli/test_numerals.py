@@ -17,7 +17,7 @@ def read_exactly(texts):
 
 def survives(text):
     last_digit = Fraction(10) ** Decimal(text).as_tuple().exponent
-    return abs(Fraction(float(text)) - Fraction(text)) <= last_digit / 2
+    return round(Fraction(float(text)) / last_digit) == Fraction(text) / last_digit
 
 
 @pytest.mark.parametrize("n_digits", [15, 16, 17, 18, 20])

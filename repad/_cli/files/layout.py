@@ -17,7 +17,7 @@ from repad._cli.messages import Locate, note
 from repad._cli.names import fold, squeeze, tidy
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
-_ROWS_SEARCHED = 50
+ROWS_SEARCHED = 50
 _TOTALS = ("total", "totals", "grand total", "sum")
 _LINE_END = "\r\n?|\n"
 
@@ -142,9 +142,9 @@ def _rewritten(content: bytes, header: Header, first: int, names: list[str]) -> 
 
 def _miscounted(line: int, n_fields: int, header: Header) -> str:
     return (
-        f"Line {line} has {n_fields} fields, but the header in line {header.line} has "
-        f"{len(header.names)}. Complete or remove the line, and put quotes around any value "
-        f"that contains the separator {header.separator!r}."
+        f"Line {line} has {n_fields} field{'s' * (n_fields != 1)}, but the header in line "
+        f"{header.line} has {len(header.names)}. Complete or remove the line, and put quotes "
+        f"around any value that contains the separator {header.separator!r}."
     )
 
 
@@ -154,7 +154,7 @@ def _find_header(content: bytes, expected: Sequence[str]) -> Header:
         source = (line.replace("\0", "") for line in itertools.islice(_lines(content), 10**4))
         reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
         rows, line = {}, 1
-        for row in itertools.islice(reader, _ROWS_SEARCHED):
+        for row in itertools.islice(reader, ROWS_SEARCHED):
             if any(map(str.strip, row)):
                 rows[line] = row
             line = reader.line_num + 1
@@ -170,7 +170,7 @@ def _find_header(content: bytes, expected: Sequence[str]) -> Header:
                 candidates.append((rank, separator, line, lacks_one and named > 0))
     if not candidates:
         raise ValueError(
-            f"The input is empty in its first {_ROWS_SEARCHED} lines. Check the export."
+            f"The input is empty in its first {ROWS_SEARCHED} lines. Check the export."
         )
     _, separator, line, has_row_names = max(candidates, key=lambda candidate: candidate[0])
     text = next(rest := itertools.islice(_lines(content), line - 1, None))

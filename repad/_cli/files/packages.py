@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ import pyreadstat
 
 from repad._checks import shortlist, suggest
 from repad._cli.files.csv import CsvFile
+from repad._cli.files.layout import ROWS_SEARCHED
 from repad._cli.files.source import Reading, Source
 from repad._cli.messages import note
+from repad._cli.names import squeeze
 
 _SAS_DAYS = (
     r"DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|MONYY|YYMON|YEAR|WORDDAT[EX]|WEEKDAT[EX]"
@@ -36,8 +39,10 @@ def read_workbook(content: bytes, reading: Reading) -> Source:
             warnings.simplefilter("ignore")  # about styles
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
-        if (name := reading.sheet or next(iter(sheets))) in sheets:
-            sheets[name].reset_dimensions()
+        for sheet in sheets.values():
+            sheet.reset_dimensions()
+        name = reading.sheet or max(sheets, key=lambda x: _has_names(sheets[x], reading.expected))
+        if name in sheets:
             rows = list(sheets[name].values)
             unsaved = _without_value(content, name, rows)
     except Exception as error:  # it raises whatever the damage happens to cause
@@ -53,7 +58,7 @@ def read_workbook(content: bytes, reading: Reading) -> Source:
             "spreadsheet, and save it."
         )
     if len(sheets) > 1 and reading.sheet is None:
-        note(f"Of the sheets {shortlist(sheets)}, the first was read. --sheet names another.")
+        note(f"Of the sheets {shortlist(sheets)}, {name!r} was read. --sheet names another.")
     width, text, mark = max(map(len, rows), default=0), io.StringIO(), reading.decimal or "."
 
     def spelled(value: Any) -> Any:
@@ -64,6 +69,11 @@ def read_workbook(content: bytes, reading: Reading) -> Source:
     padded = ([*map(spelled, row), *[None] * (width - len(row))] for row in rows)
     csv.writer(text, lineterminator="\n").writerows(padded)
     return CsvFile(text.getvalue().encode(), reading._replace(encoding="utf-8", decimal=mark))
+
+
+def _has_names(sheet: Any, names: Sequence[str]) -> bool:
+    top = sheet.iter_rows(max_row=ROWS_SEARCHED, values_only=True)
+    return {*map(squeeze, names)} <= {squeeze(str(value)) for row in top for value in row}
 
 
 def _without_value(content: bytes, name: str, rows: list[Any]) -> str | None:

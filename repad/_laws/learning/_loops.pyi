@@ -1,6 +1,6 @@
 from repad._sample.states import Floats, Indices
 
-class Moves:
+class Listing:
     def __init__(self, move: Indices, outcome: Indices, weight: Floats, n: int) -> None: ...
     def counts(self, context: Indices, size: int, weights: Floats) -> Floats: ...
     def shared_out(

@@ -9,7 +9,7 @@ cdef double SEEN = 1e-9  # the least weight of a cell that counts as seen
 cdef double NEGLIGIBLE = -40  # a log chance, against the likeliest outcome's
 
 
-cdef class Moves:
+cdef class Listing:
     """Weighted moves, each listed with every one of `n` outcomes that it could have been.
 
     A `context` has an entry a move, `weights` one a listing, and `chances` is (contexts, n).

@@ -8,7 +8,7 @@ import numpy as np
 
 from repad._data.coded import joint_codes, representatives
 from repad._laws.conditionals import ACTION, NOW, Codes, Parent, number
-from repad._laws.learning._loops import Moves
+from repad._laws.learning._loops import Listing
 from repad._laws.learning.outcomes import Seen
 from repad._laws.learning.tables import Table, evidence, shrunk
 from repad._laws.learning.tilts import Coefficients, Residuals, Tilt, fit_tilt
@@ -61,7 +61,7 @@ class Search:
     ) -> None:
         self._seen, self._weight, self._features = seen, weight, features
         self._candidates, self._n_outcomes = candidates, len(features)
-        self._moves = Moves(seen.move, seen.outcome, weight, len(features))
+        self._listing = Listing(seen.move, seen.outcome, weight, len(features))
         self._total, self._plain = float(weight.sum()), weight[seen.move] * seen.is_plain
         self.omitted: list[Parent] = []
         """The parents that the data ask for, but that would make the table too large."""
@@ -70,7 +70,7 @@ class Search:
         """Plain frequencies, pooled or for each action."""
         n, nowhere = self._n_outcomes, np.zeros(len(self._weight), dtype=np.intp)
         even = np.full((1, n), 1 / n)
-        weights = self._moves.shared_out(nowhere, even, self._plain, self._plain)[0]
+        weights = self._listing.shared_out(nowhere, even, self._plain, self._plain)[0]
         blank = Fit({}, [], nowhere, even, weights, 0.0, 0.0)
         fit = self._with_table(blank, {} if by_action is None else {ACTION: by_action}, 1e-12)
         n_free = np.count_nonzero(fit.chances) - len(fit.chances)
@@ -138,7 +138,7 @@ class Search:
         (code, size, *_), *others = new.values()
         for one in others:
             code, size = code * one.size + one.code, size * one.size
-        cells = self._moves.cells(fit.context, fit.chances, code, size, weights)
+        cells = self._listing.cells(fit.context, fit.chances, code, size, weights)
         return evidence(*cells) if len(cells[0]) else (0.0, 1.0)
 
     def _with_table(self, fit: Fit, new: dict[Parent, Candidate], alpha: float | None) -> Fit:
@@ -149,9 +149,11 @@ class Search:
         parents, context, codes, first = self._contexts(fit, new)
         before = fit.chances[fit.context[first]]
         for _ in range(200):
-            counts = self._moves.counts(context, len(first), weights)
+            counts = self._listing.counts(context, len(first), weights)
             chances = shrunk(counts, alpha, before)
-            weights, value, change = self._moves.shared_out(context, chances, fit.weights, weights)
+            weights, value, change = self._listing.shared_out(
+                context, chances, fit.weights, weights
+            )
             if change <= 1e-7 * self._total:
                 break
         numbers = number(parents, codes, len(counts))
@@ -167,7 +169,7 @@ class Search:
         ]
         best, found, d = 0.0, None, self._features.shape[1]
         for y in self._features.T if new else ():
-            left = self._moves.residuals(fit.context, fit.chances, fit.weights, y)
+            left = self._listing.residuals(fit.context, fit.chances, fit.weights, y)
             residuals = Residuals(fit.context, *left)
             for parent in new:
                 one = self._candidates[parent]
@@ -181,10 +183,10 @@ class Search:
         before, weights = untilted.chances[untilted.context[first]], fit.weights
         columns, own = {p: columns[p] for p in columns if p in parents}, fit.coefficients
         for _ in range(20):
-            counts = self._moves.counts(context, len(first), weights)
+            counts = self._listing.counts(context, len(first), weights)
             tilt, own = fit_tilt(counts, before, self._features, columns, codes, own)
             chances = tilt.apply(before, codes)
-            weights, value, change = self._moves.shared_out(context, chances, weights, weights)
+            weights, value, change = self._listing.shared_out(context, chances, weights, weights)
             if change <= 1e-4 * self._total:
                 break
         penalty, layers = fit.penalty + _critical(n_free * d, level), [*untilted.layers, tilt]
