@@ -14,6 +14,7 @@ from bench.paper.tables import summarise
 
 EXPERIMENTS = {
     "main": main_studies.EXPERIMENT,
+    "learned-laws": main_studies.WITH_LEARNED_LAWS,
     "reversed-costs": reversed_costs.EXPERIMENT,
     "lambda-score": lambda_rel.SCORES,
     "lambda-estimates": lambda_rel.ESTIMATES,

@@ -1,5 +1,6 @@
 """What the experiments share: their shape, their seeds and a quiet fit."""
 
+import dataclasses
 import warnings
 import zlib
 from collections.abc import Callable
@@ -32,8 +33,13 @@ def seed(*names: object) -> int:
     return zlib.crc32(repr(names).encode())
 
 
-def estimate(simulation: Simulation, partition: Any) -> repad.Result:
-    """Fit the true model. The caller counts failures, so they draw no warning here."""
+def estimate(simulation: Simulation, partition: Any, learns_laws: bool = False) -> repad.Result:
+    """Fit the true model, by default with the paper's frequencies as its transitions.
+
+    The caller counts failures, so they draw no warning here.
+    """
+    model = simulation.model
+    model = model if learns_laws else dataclasses.replace(model, transitions=repad.Frequencies())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", repad.RepadWarning)
-        return simulation.model.fit(simulation.panel, partition=partition)
+        return model.fit(simulation.panel, partition=partition)

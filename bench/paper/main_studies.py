@@ -19,18 +19,19 @@ _TOLERANCE = 0.01
 """How near a slope that ignores q must be to the paper's."""
 
 
-def run(study: str, case: int, number: int) -> list[Cell]:
-    return measure(study, case, STUDIES[study](case, random_state=seed(study, case, number)))
+def run(study: str, case: int, number: int, learns_laws: bool = False) -> list[Cell]:
+    simulation = STUDIES[study](case, random_state=seed(study, case, number))
+    return measure(study, case, simulation, learns_laws)
 
 
-def measure(study: str, case: int, simulation: Simulation) -> list[Cell]:
+def measure(study: str, case: int, simulation: Simulation, learns_laws: bool = False) -> list[Cell]:
     """Both stages on one panel, at each number of partitions."""
     tree = repad.RePaD(max(SIZES), finite_horizon=study == "durable").fit(simulation.panel)
     # Growth is greedy, so a fit with fewer partitions makes the first splits of this one.
     partitions = {k: repad.Partition._from_tree(tree.partition_._tree[: k - 1]) for k in SIZES}
     cells, f = [], {}
     for size, partition in partitions.items():
-        result = estimate(simulation, partition)
+        result = estimate(simulation, partition, learns_laws)
         slope, *f[size] = result.params
         cells += [
             Cell(f"{study} slope", case, size, slope),
@@ -48,7 +49,7 @@ def measure(study: str, case: int, simulation: Simulation) -> list[Cell]:
 
 def _is_true(partition: repad.Partition, simulation: Simulation) -> bool:
     """Whether four learned partitions are the four true ones, under any labels."""
-    pairs = 4 * partition.apply(simulation.data) + simulation.data["true_partition"].to_numpy()
+    pairs = 4 * partition.apply(simulation.panel) + simulation.data["true_partition"].to_numpy()
     return bool(np.count_nonzero(np.bincount(pairs)) == partition.n_partitions == 4)
 
 
@@ -97,9 +98,15 @@ def _report(summary: pd.DataFrame) -> str:
     return "\n".join(parts)
 
 
-def _runs(quick: bool) -> list[Callable[[], list[Cell]]]:
+def _runs(learns_laws: bool, quick: bool) -> list[Callable[[], list[Cell]]]:
     numbers = range(1 if quick else 100)
-    return [partial(run, study, case, n) for study in STUDIES for case in CASES for n in numbers]
+    return [
+        partial(run, study, case, n, learns_laws)
+        for study in STUDIES
+        for case in CASES
+        for n in numbers
+    ]
 
 
-EXPERIMENT = Experiment(_runs, _report)
+EXPERIMENT = Experiment(partial(_runs, False), _report)
+WITH_LEARNED_LAWS = Experiment(partial(_runs, True), _report)

@@ -108,6 +108,8 @@ class Search:
         counts, utility = self._problem.counts, self._utility
         if start.any() or not utility.is_linear or self._problem.law.matrices is not None:
             return start
+        if self.full.is_dear:  # each partition's own level would be further off than zero is
+            return start
         counts = counts.pooled(len(utility.design))
         barred = np.where(counts.take(utility.available), 0.0, -np.inf)
         logit = Logit(counts, counts.take(utility.design), barred)

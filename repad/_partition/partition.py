@@ -123,9 +123,7 @@ class Partition:
     def _label_rows(
         self, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]
     ) -> NDArray[np.intp]:
-        lookup = np.zeros(2 * len(self._tree) + 1, dtype=np.intp)
-        lookup[list(self._labels)] = list(self._labels.values())
-        return lookup[descend(self._tree, self._columns(columns), rows)]
+        return descend(self._tree, self._columns(columns), rows, self._labels)
 
     def _columns(self, columns: Mapping[Hashable, Covariate]) -> Mapping[Hashable, Covariate]:
         return {**columns, **{name: one.column(columns) for name, one in self._indices.items()}}

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repad._data.covariates import Covariate, Level, Numbers
+from repad._partition.kernels import _bin
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Threshold:
     """Whether training had missing values here. If not, their side is the larger one."""
 
     def goes_left(self, column: Covariate, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        if (
+            isinstance(column, Numbers)
+            and column.values.dtype == np.uint8
+            and 0 <= self.value < 255
+        ):
+            return column.values.take(rows) <= np.uint8(self.value)
         values = as_numbers(self.variable, column, rows)
         return ~(values > self.value) if self.missing_left else values <= self.value
 
@@ -113,19 +120,24 @@ def number_leaves(tree: Tree, groups: Mapping[int, int] | None = None) -> dict[i
 
 
 def descend(
-    tree: Tree, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]
+    tree: Tree,
+    columns: Mapping[Hashable, Covariate],
+    rows: NDArray[np.intp],
+    labels: Mapping[int, int] | None = None,
 ) -> NDArray[np.intp]:
-    """The leaf that each of `rows` of the columns falls in."""
-    members = {0: np.arange(len(rows))}
+    """The leaf that each of `rows` of the columns falls in, or the label of that leaf."""
+    members = {0: np.arange(len(rows))} if tree else {}
     for step, (node, split) in enumerate(tree):
         inside = members.pop(node)
-        goes_left = split.goes_left(columns[split.variable], rows.take(inside))
-        left, right = children(step)
-        members[left], members[right] = inside.compress(goes_left), inside.compress(~goes_left)
-    leaves = np.empty(len(rows), dtype=np.intp)
+        goes_left = split.goes_left(columns[split.variable], rows.take(inside) if step else rows)
+        members.update(
+            zip(children(step), _bin.part(inside, goes_left.view(np.uint8)), strict=True)
+        )
+    found = np.zeros(len(rows), dtype=np.intp)
     for node, inside in members.items():
-        leaves[inside] = node
-    return leaves
+        if label := node if labels is None else labels[node]:
+            found[inside] = label
+    return found
 
 
 def uniform_nodes(tree: Tree, labels: Mapping[int, int]) -> dict[int, int]:

@@ -130,7 +130,8 @@ class Design(Unlisted):
             level = next_level[choice, region, level]
             region = (rng.random(len(agent)) >= boundaries.take(region, axis=1)).sum(axis=0)
         columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
-        order = np.argsort(columns[0], kind="stable")
+        lengths, order = np.bincount(columns[0]), np.empty_like(columns[0])
+        order[(lengths.cumsum() - lengths).take(columns[0]) + columns[1]] = np.arange(len(order))
         return tuple(column.take(order) for column in columns)
 
 

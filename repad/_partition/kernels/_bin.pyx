@@ -125,6 +125,21 @@ cdef inline int32_t grid_cell(double value, double low, double density) noexcept
     return <int32_t>(place if place < GRID - 1 else GRID - 1)
 
 
+def part(const Py_ssize_t[::1] rows, const uint8_t[::1] goes_left):
+    """The rows that go left and the others, each in their order."""
+    cdef Py_ssize_t i, n_left = 0, n_right = 0
+    for i in range(rows.shape[0]):
+        n_right += goes_left[i] == 0
+    # Each row is written to both sides, since a branch here would be a coin toss.
+    sides = np.empty(rows.shape[0] - n_right + 1, np.intp), np.empty(n_right + 1, np.intp)
+    cdef Py_ssize_t[::1] left = sides[0], right = sides[1]
+    with nogil:
+        for i in range(rows.shape[0]):
+            left[n_left] = right[i - n_left] = rows[i]
+            n_left += goes_left[i] != 0
+    return sides[0][:n_left], sides[1][:n_right]
+
+
 def extent(const double[:] values, const Py_ssize_t[::1] source, const int32_t[::1] rows):
     """The least and greatest known value at `source[rows]`, and whether any is missing."""
     cdef double value, least = INFINITY, greatest = -INFINITY
