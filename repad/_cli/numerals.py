@@ -180,6 +180,8 @@ def _loses_nothing(text: Any, signs: bytes, plain: Any, numbers: pd.Series) -> b
         text, plain, numbers = text.drop_null(), plain.drop_null(), numbers.dropna()
     if b"+" in signs and has_match(text, r"^\+"):
         return False
+    if not {*b".,"} & {*signs} and b"e" in signs.lower() and has_match(text, r"^\d+[eE]\d+$"):
+        return False  # among whole numbers, 12E3 is likely to be a code
     for data, ends in _pieces(text):
         first = ends[:-1] + (data.take(ends[:-1]) == ord("-")) if b"-" in signs else ends[:-1]
         second = first.compress((data.take(first) == ord("0")) & (first + 1 < ends[1:])) + 1

@@ -324,6 +324,13 @@ def test_a_file_cut_short(fails, learn, shoppers, name, kind):
     assert f"not a whole {kind} file" in fails(learn, name, "--output out.csv")
 
 
+def test_codes_and_what_stata_cannot_hold_keep_their_spelling(convert):
+    cells = {"code": ["12E3", "250"], "wide": ["1.50", "Infinity"], "round": ["1e+05", "7"]}
+    pd.DataFrame(cells | {"q": [1, 2]}).to_csv("in.csv", index=False)
+    assert "'wide'" in convert("in.csv", "out.dta")
+    assert pd.read_stata("out.dta")[[*cells]].to_dict("list") == cells | {"round": [1e5, 7]}
+
+
 def test_the_sheet_with_the_columns_is_read(convert):
     with pd.ExcelWriter("in.xlsx") as book:
         pd.DataFrame({"Exported on": ["Monday"]}).to_excel(book, sheet_name="about")

@@ -15,6 +15,7 @@ from repad._cli.files import dta
 from repad._cli.files.decoding import decode
 from repad._cli.files.source import Reading, Source
 from repad._cli.messages import note
+from repad._cli.names import tidy
 
 _EPOCH, _DAY = np.datetime64("1960-01-01", "ms"), 86_400_000
 _MILLISECONDS = {"d": _DAY, "td": _DAY, "tc": 1, "tC": 1}
@@ -161,6 +162,7 @@ def write(source: Source, labels: pd.Series, path: Path, _: bool) -> None:
     if len({*olds}) < len(olds):
         twice = next(name for name in olds if olds.count(name) > 1)
         raise ValueError(f"Stata cannot hold several columns called {twice!r}. Rename them.")
+    written = {} if source.has_types else {tidy(x): own for x, own in source.frame.items()}
     for column in columns:
         old = str(column.name)
         name, own = _legal(old, olds), source.value_labels.get(old, {})
@@ -179,7 +181,10 @@ def write(source: Source, labels: pd.Series, path: Path, _: bool) -> None:
             column = codes.mask(codes < 0)
         variables.append(
             dta.Variable(
-                name, *_storable(column), name * (name in sets), source.descriptions.get(old, "")
+                name,
+                *_storable(column, written.get(old)),
+                name * (name in sets),
+                source.descriptions.get(old, ""),
             )
         )
     dta.write(path, variables, sets, title)
@@ -196,8 +201,8 @@ def _legal(old: str, taken: list[str]) -> str:
     return name
 
 
-def _storable(column: pd.Series) -> tuple[Any, str]:
-    """As Stata stores it, with any format. What no type of Stata's holds exactly becomes text."""
+def _storable(column: pd.Series, written: pd.Series | None) -> tuple[Any, str]:
+    """As Stata stores it, with any format. What none of its types holds is text, as `written`."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).convert_dtypes()
     if pd.api.types.infer_dtype(column, skipna=True) == "date":
@@ -220,7 +225,8 @@ def _storable(column: pd.Series) -> tuple[Any, str]:
         ), form
     if len(known) and not is_text(column):
         note(f"No type in Stata holds the values of {column.name!r} exactly, so they are text.")
-    texts = np.array([*map(str, column.astype(object).mask(column.isna(), ""))], dtype=object)
+    shown = (column if written is None else written).astype(object).mask(column.isna(), "")
+    texts = np.array([*map(str, shown)], dtype=object)
     if any("\0" in text for text in texts):
         raise ValueError(
             f"{column.name!r} has a zero byte, at which Stata ends a text. Write Parquet."
