@@ -189,7 +189,7 @@ def _loses_nothing(text: Any, signs: bytes, plain: Any, numbers: pd.Series) -> b
             return False
     values = numbers.to_numpy("int64" if numbers.dtype.kind == "i" else "float64")
     if values.dtype.kind == "f":
-        doubtful = plain.filter(_in_doubt(plain, values)).unique().to_pylist()
+        doubtful = plain.filter(pa.array(_in_doubt(plain, values))).unique().to_pylist()
         if not all(map(_fits, doubtful)):
             return False
     # Two spellings of one number, as in 1.1 and 1.10, are likely to be different codes.

@@ -33,7 +33,8 @@ class CsvFile(Source):
         content, self.encoding = decode(content, reading.encoding)
         self.line_end = "\r\n" if b"\r" in content else "\n"
         table, self.separator, self._locate = split_table(content, reading.expected)
-        super().__init__(table.to_pandas(types_mapper=pd.ArrowDtype), reading)
+        columns = [pd.Series(pd.arrays.ArrowExtensionArray(own)) for own in table.columns]
+        super().__init__(pd.concat(columns, axis=1).set_axis(table.column_names, axis=1), reading)
 
     def locate(self, row: int) -> str:
         return self._locate(row)
