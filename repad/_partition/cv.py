@@ -31,6 +31,7 @@ _DEFAULT_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "paper": {"joint": (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 100.0), "predictive": (0.0, 1.0, 5.0)},
 }
 
+_LONG_PATH = 16
 TOO_SMALL = "the largest that was tried"
 
 
@@ -173,7 +174,21 @@ class RePaDCV(PartitionEstimator):
                 f"The best size, {size}, is {TOO_SMALL}, so a larger partition "
                 "may fit better. Raise max_partitions."
             )
+        elif merge and leaves >= _LONG_PATH and self._share_used() >= 7 / 8:
+            notes.append(
+                f"The tree that was merged still gained near {leaves} leaves, which is "
+                f"{TOO_SMALL}, so a larger one may fit better. Raise max_partitions."
+            )
         return notes
+
+    def _share_used(self) -> float:
+        """The size at which the chosen tree scores best unmerged, as a share of its longest."""
+        table = self.cv_results_
+        same = ["criterion", "lambda_rel", "min_observations", "min_lift", *KINDS]
+        is_same = [table[x].to_numpy() == table[x][table["chosen"]].iloc[0] for x in same]
+        own = np.all(is_same, axis=0) & ~table["merge"].to_numpy()
+        sizes, scores = (table[x].to_numpy()[own] for x in ("n_partitions", "score"))
+        return float(sizes[scores.argmax()] / table["n_partitions"].max()) if own.any() else 0.0
 
     def __setstate__(self, state: State) -> None:
         super().__setstate__(

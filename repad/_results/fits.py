@@ -14,6 +14,7 @@ from repad._estimators.options import Options
 from repad._estimators.problem import Problem
 from repad._model.specification import Specification
 from repad._partition.base import PartitionEstimator
+from repad._partition.cv import RePaDCV
 from repad._report.summary import Setting
 from repad._results import distributed
 from repad._results.auto.search import fit_auto
@@ -101,9 +102,10 @@ def fit_folds(
     plain = Options(model._METHODS[0])
     settings = dataclasses.replace(plain, **options)
     model = _prepared(model, panel, settings)
-    if is_auto(partition):  # the whole panel says how far each fold's partition is refined
+    if is_auto(partition):  # the whole panel says how far each fold's tree is grown and refined
         whole = fit_auto(model, panel, plain)[1].estimator
-        estimator.refine_to = whole.refine_to if whole else None
+        assert isinstance(whole, RePaDCV)
+        estimator.set_params(max_partitions=whole.max_partitions, refine_to=whole.refine_to)
     pooled = cross_fit(model, panel, estimator, settings, n_folds, random_state, n_jobs)
     for result in pooled.results:
         for problem in result._estimate.problems():

@@ -58,7 +58,9 @@ class Features:
         self.names: list[Feature] = []
         self.many = many_levelled(coded, coded.q)
         """The variables with too many levels for a feature each."""
-        tables: list[tuple[NDArray[Any], Floats]] = []
+        self.bins: dict[Hashable, NDArray[np.uint8]] = {}
+        """Of each of the others, in each row."""
+        tables: list[Floats] = []
         codes: NDArray[Any]
         for name, column in coded.q.items():
             if name in self.many:
@@ -69,18 +71,18 @@ class Features:
                 levels = [[None, *column.levels][j] for j in source[representatives(codes)]]
                 seen = np.arange(len(counts))[len(counts) <= 2 :]
                 self.names += [Feature(name, LEVEL, levels[code]) for code in seen]
-                tables.append((codes, np.eye(len(counts))[seen] - counts[seen, None] / len(codes)))
+                tables.append(np.eye(len(counts))[seen] - counts[seen, None] / len(codes))
             else:
                 codes, has_missing = _bins(column, coded.source)
                 kinds, table = _polynomials(np.bincount(codes), has_missing)
                 self.names += [Feature(name, kind) for kind in kinds]
-                tables.append((codes, table))
-        self._tables = [
-            (own.astype(np.uint8, copy=False), row) for own, table in tables for row in table
-        ]
+                tables.append(table)
+            self.bins[name] = codes.astype(np.uint8, copy=False)
+        pairs = list(zip(self.bins.values(), tables, strict=True))
+        self._tables = [(own, row) for own, table in pairs for row in table]
         blocks = [
             (own, table[j : j + _LANES])
-            for own, table in tables
+            for own, table in pairs
             for j in range(0, len(table), _LANES)
         ]
         n_bins = max((table.shape[1] for _, table in blocks), default=0)
@@ -89,7 +91,14 @@ class Features:
             lanes[: table.shape[1], : len(table)] = table.T
         self._is_used = np.array([j < len(x) for _, x in blocks for j in range(_LANES)], dtype=bool)
         if blocks:
-            self._codes = _bin.interleave([own.astype(np.uint8, copy=False) for own, _ in blocks])
+            self._codes = _bin.interleave([own for own, _ in blocks])
+
+    def values(self, n_features: int, rows: NDArray[np.intp]) -> NDArray[np.float32]:
+        """(the first features, rows)."""
+        tables = self._tables[:n_features]
+        return np.array(
+            [table.astype(np.float32).take(codes.take(rows)) for codes, table in tables]
+        )
 
     def is_high(self, j: int) -> NDArray[np.bool_]:
         """Whether a feature is above its mean in each row."""

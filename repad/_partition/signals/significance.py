@@ -10,6 +10,11 @@ from repad._partition.counts import Floats
 from repad._partition.growth.many_levels import likeness
 from repad._partition.signals.features import BEND, Features, Residuals, Scores
 from repad._partition.signals.pairs import best_products
+from repad._partition.signals.patches import best_patch
+from repad._partition.splits import Tree
+
+_PATCH_LEVEL = 1e-4
+"""A patch counts only if it is this clear, and so takes no power from the other parts."""
 
 
 class Verdict(NamedTuple):
@@ -59,8 +64,8 @@ def p_values(scores: Scores, summed: NDArray[np.bool_] | bool = True) -> list[fl
     return [alone, sum_p_value(scores.by_cluster[:, varies & summed])]
 
 
-def q_test(features: Features, outcomes: Sequence[Residuals]) -> Verdict:
-    """Many small trends, one feature alone, a pair of variables, or one's many levels."""
+def q_test(features: Features, outcomes: Sequence[Residuals], tree: Tree | None = None) -> Verdict:
+    """Many small trends, one feature, a pair, one's many levels, or a patch that `tree` missed."""
     from scipy.special import ndtr
 
     is_plain = np.array([name.kind != BEND for name in features.names], dtype=bool)
@@ -82,6 +87,11 @@ def q_test(features: Features, outcomes: Sequence[Residuals]) -> Verdict:
                 )
             )
             more += np.inf if is_hidden and p_value < 1e-6 else 0
+        if (
+            tree is not None
+            and (patch := best_patch(features, residuals, tree)).p_value < _PATCH_LEVEL
+        ):
+            parts.append((patch.p_value, which, patch.variables))
         for variable, codes in features.many.items():
             if (alike := likeness(codes, features.cluster, residuals.centred().residual)).error:
                 # A sum of products has a longer tail than a normal.

@@ -84,7 +84,7 @@ def two_groups(coded: Coded, finite_horizon: bool) -> Codes:
     most = (len(coded) - taken.max()) // _EVENTS_A_CELL
     cell, _ = _cells(_state(coded, variables_of(coded), finite_horizon), most)
     shares = sums(cell, coded.choice == taken.argmax()) / np.bincount(cell)
-    return _bins(shares.argsort().argsort().astype(np.int32)[cell], 2)
+    return equal_bins(shares.argsort().argsort().astype(np.int32)[cell], 2)
 
 
 def _state(coded: Coded, x: dict[Hashable, Variable], finite_horizon: bool) -> list[Variable]:
@@ -100,7 +100,7 @@ def _cells(state: list[Variable], most: int) -> tuple[Codes, list[Floats]]:
         return cell, []
     for n_bins in (16, 8, 4, 2, 1):
         codes = [
-            one.code if one.number is None and n_bins > 1 else _bins(one.code, n_bins)
+            one.code if one.number is None and n_bins > 1 else equal_bins(one.code, n_bins)
             for one in state
         ]
         if (cell := joint_codes(*codes)).max() < most:
@@ -108,7 +108,7 @@ def _cells(state: list[Variable], most: int) -> tuple[Codes, list[Floats]]:
     return cell, numbers
 
 
-def _bins(code: Codes, n_bins: int) -> Codes:
+def equal_bins(code: NDArray[np.integer], n_bins: int) -> Codes:
     counts = np.bincount(code)
     return ((counts.cumsum() - counts / 2) * n_bins / len(code)).astype(np.int32)[code]
 

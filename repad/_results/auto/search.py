@@ -17,7 +17,8 @@ from repad._results.diagnostics.agents import CLEAR_LEVEL
 from repad._sample.labels import Labelling
 
 _IMPERFECT_LEVEL = 1e-3
-_MOST_PARTITIONS = 128
+_PATHS = 32, 64, 128
+_MOST_PARTITIONS = _PATHS[-1]
 
 
 def fit_auto(
@@ -25,7 +26,10 @@ def fit_auto(
 ) -> tuple[Estimate, Labelling, list[PartitionWarning]]:
     estimator = RePaDCV(finite_horizon=model.horizon is not None, random_state=0)
     signals = Signals(panel._coded)
-    notes = estimator._search(panel, signals)
+    for most in _PATHS:
+        notes = estimator.set_params(max_partitions=most)._search(panel, signals)
+        if not _is_cut_short(estimator, most):
+            break
     stages = Stages(model, panel, options, signals)
     stage = first = stages.identified(
         stages.fit(estimator.partition_, None), bool(estimator.partition_.indices)
@@ -76,3 +80,9 @@ def fit_auto(
         Labelling(stage.labels, k, stage.partition, None, estimator, rows),
         list(map(PartitionWarning, notes)),
     )
+
+
+def _is_cut_short(estimator: RePaDCV, most: int) -> bool:
+    """Whether plain splits still gain toward the end of their path. Indices are refined instead."""
+    is_long = estimator.best_params_["max_partitions"] > most / 2
+    return is_long and not estimator.best_params_["indices"] and estimator._share_used() > 3 / 4

@@ -96,7 +96,7 @@ class Stages:
         if not stage.estimate.converged:
             return Finding(np.nan, "")
         left = Leftovers.of(stage.estimate, self.model, self.panel, stage.labels, self.signals)
-        return of_q(left, self.signals.features, self.model.horizon is not None)
+        return of_q(left, self.signals.features, self.model.horizon is not None, stage.partition)
 
     def row(self, stage: Stage, change: float) -> dict[str, float]:
         found = stage.estimate

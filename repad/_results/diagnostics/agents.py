@@ -7,6 +7,7 @@ import numpy as np
 from repad._checks import shortlist
 from repad._data.coded import joint_codes
 from repad._partition.counts import sums
+from repad._partition.partition import Partition
 from repad._partition.signals.features import Features
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.significance import joint_p_value, q_test
@@ -28,9 +29,13 @@ class Finding(NamedTuple):
     """The first clause of the advice."""
 
 
-def of_q(left: Leftovers, features: Features, finite_horizon: bool) -> Finding:
+def of_q(
+    left: Leftovers, features: Features, finite_horizon: bool, partition: Partition | None
+) -> Finding:
     coded = left.rows.coded
-    p_value, which, variables, excess = q_test(features, left.outcomes)
+    p_value, which, variables, excess = q_test(
+        features, left.outcomes, partition._tree if partition else ()
+    )
     if np.isnan(p_value):
         return Finding(np.nan, "No column of q varies within the partitions.")
     found = (

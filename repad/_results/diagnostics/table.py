@@ -61,7 +61,8 @@ def run_tests(estimate: Estimate, model: Any, inputs: Inputs, setting: Setting) 
                 estimate, space=Arena(estimate.space, estimate.players, network).wide
             )
         laws = of_laws(estimate, network, rows, given)
-    found = of_q(left, signals.features, estimate.space.horizon is not None), of_types(left), laws
+    has_horizon = estimate.space.horizon is not None
+    found = of_q(left, signals.features, has_horizon, labelling.partition), of_types(left), laws
     return {
         name: (float(p), advice, bool(slight))
         for name, (p, advice, slight, _) in zip(_QUESTIONS, found, strict=True)
