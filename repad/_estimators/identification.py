@@ -26,7 +26,7 @@ def never_taken(
     """
     limits, remaining = np.full(len(lower), np.nan), utility.available
     reach = np.abs(counts.take(utility.design))
-    idle = (counts.rows.ravel() @ as_rows(reach, 1) == 0) & ~utility.nonlinear
+    idle = (counts.rows.ravel() @ as_rows(reach) == 0) & ~utility.nonlinear
     for k in np.flatnonzero(idle):
         column = utility.design[..., k]
         others, entries = remaining & (column == 0), column[column != 0]
@@ -45,7 +45,7 @@ def always_taken(counts: Counts, utility: Utility) -> Floats:
     if not own.any():
         return np.zeros(len(own))
     counts = counts.pooled(len(utility.design))
-    design = as_rows(counts.take(utility.design), 1)
+    design = as_rows(counts.take(utility.design))
     contested = (counts.totals - counts.rows).ravel() @ np.abs(design)
     return np.where(own & (contested == 0), np.sign(counts.rows.ravel() @ design), 0.0)
 

@@ -8,7 +8,8 @@ from repad._errors import ConvergenceError
 from repad._estimators.basis import separating_basis
 from repad._estimators.identification import NEVER, never_taken
 from repad._estimators.problem import Problem
-from repad._likelihood.newton import TOLERANCE, Maximum, maximize
+from repad._likelihood.moments import spread
+from repad._likelihood.newton import TOLERANCE, Maximum, maximize, newton_step
 from repad._likelihood.objectives import Logit, Objective, PseudoLikelihood
 from repad._likelihood.smoothing import smoothed_probabilities, without_ruled_out
 from repad._sample.states import Floats
@@ -92,7 +93,7 @@ class Search:
         An action that nobody is seen to take may still be what agents in other states wait for.
         Then a finite value fits better than ruling it out, so both are tried.
         """
-        found = self._climb(self.full, self._myopic(start))
+        found = self._climb(self.full, self._opening(start))
         if np.isnan(self.limits).all() or not self._problem.model._looks_ahead():
             return found
         bounds = self._lower, self._upper
@@ -103,18 +104,26 @@ class Search:
         self.limits, self._available = np.full(len(start), np.nan), self._utility.available
         return finite
 
-    def _myopic(self, start: Floats) -> Floats:
-        """Where solving is dear and no start was given, the estimates at a discount of zero."""
-        counts, utility = self._problem.counts, self._utility
-        if start.any() or not utility.is_linear or self._problem.law.matrices is not None:
+    def _opening(self, start: Floats) -> Floats:
+        """Where no start was given, one that fits the choices of agents who do not look ahead.
+
+        With a parameter for each of many partitions, that is no closer than zero.
+        """
+        utility = self._utility
+        if start.any() or not len(start) or not utility.is_linear or self.full.is_dear:
             return start
-        if self.full.is_dear:  # each partition's own level would be further off than zero is
+        counts = self._problem.counts.pooled(len(utility.design))
+        design, available = counts.take(utility.design), counts.take(utility.available)
+        if self._problem.law.matrices is None:  # solving is dear enough for their estimates to pay
+            logit = Logit(counts, design, np.where(available, 0.0, -np.inf))
+            static = maximize(logit, start, self.bounds, 12, 1.0)
+            return start if static.failure else static.point.params
+        if np.isfinite(self.bounds).any():
             return start
-        counts = counts.pooled(len(utility.design))
-        barred = np.where(counts.take(utility.available), 0.0, -np.inf)
-        logit = Logit(counts, counts.take(utility.design), barred)
-        static = maximize(logit, start, self.bounds, 12, 1.0)
-        return start if static.failure else static.point.params
+        # Otherwise the log of each action's share of all rows is regressed on the terms.
+        logs = np.broadcast_to(np.log(counts.rows.sum(axis=0) + 0.5), available.shape)
+        products = spread(np.dstack([design, logs]), available, counts.totals[:, 0])
+        return newton_step(products[:-1, :-1], products[:-1, -1])[0]
 
     def _readmitted(self, found: Maximum) -> Floats:
         """With each held parameter where its action would be expected in about one row."""

@@ -1,6 +1,7 @@
 """The passes over states that each step of a search makes, for A actions and K parameters."""
 
 from libc.math cimport exp, fabs
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -11,29 +12,52 @@ cdef int check(bint fits) except -1:
     return 0
 
 
-def add_rows(double[:, ::1] total, const double[:, ::1] part, const Py_ssize_t[::1] places):
-    """Add the rows `places` of `part`, which repeats itself if it is short, to those of `total`."""
-    cdef Py_ssize_t i, j, place, n = part.shape[0]
-    check(places.shape[0] == total.shape[0] and part.shape[1] == total.shape[1])
+def take_sum(
+    const double[:, :, :, ::1] first, const double[:, :, :, ::1] second,
+    const Py_ssize_t[::1] places,
+):
+    """The sum at flat `places` of (T, S). The second array may have one time for all, or be None."""
+    cdef Py_ssize_t i, j, width = first.shape[2] * first.shape[3]
+    cdef Py_ssize_t n = first.shape[0] * first.shape[1], n_other = 0
+    total_array = np.empty((places.shape[0], first.shape[2], first.shape[3]))
+    cdef double[:, :, ::1] total = total_array
+    cdef const double* own
+    cdef double* row
+    if second is not None:
+        check(second.shape[2] == first.shape[2] and second.shape[3] == first.shape[3])
+        n_other = second.shape[0] * second.shape[1]
     with nogil:
-        for i in range(total.shape[0]):
-            place = places[i] if places[i] < n else places[i] % n
-            for j in range(total.shape[1]):
-                total[i, j] += part[place, j]
+        for i in range(places.shape[0] if width else 0):
+            row, own = &total[i, 0, 0], &first[0, 0, 0, 0] + places[i] % n * width
+            memcpy(row, own, width * sizeof(double))
+            if n_other:
+                own = &second[0, 0, 0, 0] + places[i] % n_other * width
+                for j in range(width):
+                    row[j] += own[j]
+    return total_array
 
 
-def expect(const double[:, ::1] chances, const double[:, :, ::1] values):
-    """The mean (M, K) over the actions of `values`, which repeat themselves if they are few."""
-    means_array = np.zeros((chances.shape[0], values.shape[2]))
-    cdef double[:, ::1] means = means_array
-    cdef Py_ssize_t i, a, k, own = 0
-    check(values.shape[1] == chances.shape[1] and chances.shape[0] % max(values.shape[0], 1) == 0)
+def expect(const double[:, :, :, ::1] values, const double[:, :, ::1] chances):
+    """The mean (T, S, K) over the actions. `values` may have one time for all."""
+    cdef Py_ssize_t t, s, a, k, n = values.shape[3]
+    check(values.shape[0] in (1, chances.shape[0]) and values.shape[1] == chances.shape[1])
+    check(values.shape[2] == chances.shape[2] > 0)
+    means_array = np.empty((chances.shape[0], chances.shape[1], n))
+    cdef double[:, :, ::1] means = means_array
+    cdef const double* own
+    cdef double* mean
+    cdef double chance
     with nogil:
-        for i in range(chances.shape[0]):
-            for a in range(chances.shape[1]):
-                for k in range(values.shape[2]):
-                    means[i, k] += chances[i, a] * values[own, a, k]
-            own = own + 1 if own + 1 < values.shape[0] else 0
+        for s in range(chances.shape[1] if n else 0):  # so that shared values are fetched once
+            for t in range(chances.shape[0]):
+                mean, own = &means[t, s, 0], &values[min(t, values.shape[0] - 1), s, 0, 0]
+                chance = chances[t, s, 0]
+                for k in range(n):
+                    mean[k] = chance * own[k]
+                for a in range(1, chances.shape[2]):
+                    chance = chances[t, s, a]
+                    for k in range(n):
+                        mean[k] += chance * own[a * n + k]
     return means_array
 
 
@@ -76,20 +100,26 @@ def spread(const double[:, :, ::1] values, const double[:, ::1] chances, const d
     cdef double[:, :, ::1] both = both_array
     cdef double[::1] mean = np.empty(n)
     cdef double before, share, weight
+    cdef const double* own
+    cdef const double* earlier
+    cdef double* gap
+    cdef double* weighted
     check(values.shape[0] == weights.shape[0] == chances.shape[0])
     check(values.shape[1] == chances.shape[1])
     with nogil:
-        for i in range(chances.shape[0]):
-            before = chances[i, 0]
-            for k in range(n):
-                mean[k] = values[i, 0, k]
+        for i in range(chances.shape[0] if n else 0):
+            before, earlier = chances[i, 0], &values[i, 0, 0]
             for a in range(1, chances.shape[1]):
+                own, gap, weighted = &values[i, a, 0], &both[0, row, 0], &both[1, row, 0]
                 share = chances[i, a] / (before + chances[i, a]) if chances[i, a] else 0
                 weight = weights[i] * before * share
                 for k in range(n):
-                    both[0, row, k] = values[i, a, k] - mean[k]
-                    both[1, row, k] = weight * both[0, row, k]
-                    mean[k] = values[i, a, k] - (1 - share) * both[0, row, k] if share else mean[k]
+                    gap[k] = own[k] - earlier[k]
+                    weighted[k] = weight * gap[k]
+                if share and a + 1 < chances.shape[1]:
+                    for k in range(n):
+                        mean[k] = own[k] - (1 - share) * gap[k]
+                    earlier = &mean[0]
                 before, row = before + chances[i, a], row + 1
     return both_array[1].T @ both_array[0]
 

@@ -14,10 +14,14 @@ _CHUNK = 512
 """The states whose derivatives are handled at once, so that copies of them stay in the cache."""
 
 
-def as_rows(values: NDArray[Any], n_kept: int) -> Floats:
-    """With all but the last `n_kept` axes joined, in the layout that compiled loops take."""
-    shape = math.prod(values.shape[:-n_kept]), *values.shape[-n_kept:]
-    return np.ascontiguousarray(values, dtype=np.float64).reshape(shape)
+def dense(values: NDArray[Any]) -> Floats:
+    """In the layout that compiled loops take."""
+    return np.ascontiguousarray(values, np.float64)
+
+
+def as_rows(values: NDArray[Any]) -> Floats:
+    """With all but the last axis joined."""
+    return dense(values).reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
 def take(values: NDArray[Any], places: Indices) -> NDArray[Any]:
@@ -27,23 +31,19 @@ def take(values: NDArray[Any], places: Indices) -> NDArray[Any]:
 
 
 def take_sum(parts: Sequence[Floats], places: Indices) -> Floats:
-    """The same for the sum of arrays (T, S, A, K)."""
-    n_actions, n_params = parts[0].shape[2:]
-    total = np.zeros((len(places), n_actions * n_params))
-    for part in parts:
-        _logit.add_rows(total, as_rows(part, 2).reshape(math.prod(part.shape[:2]), -1), places)
-    return total.reshape(len(places), n_actions, n_params)
+    """The same for the sum of one or two arrays (T, S, A, K)."""
+    first, *second = map(dense, parts)
+    return _logit.take_sum(first, second[0] if second else None, places)
 
 
 def expect(values: Floats, probabilities: Floats) -> Floats:
-    """The mean over the actions. `values` may have one time for all of those of `probabilities`."""
-    means = _logit.expect(as_rows(probabilities, 1), as_rows(values, 2))
-    return means.reshape(*probabilities.shape[:-1], values.shape[-1])
+    """The mean (T, S, K) over the actions. `values` may have one time for all."""
+    return _logit.expect(dense(values), dense(probabilities))
 
 
 def centred(values: Floats, probabilities: Floats) -> Floats:
     """`values` (M, A, K) less their mean over the actions."""
-    return values - expect(values, probabilities)[:, None]
+    return values - expect(values[None], probabilities[None])[0, :, None]
 
 
 def gram(scores: Floats, weights: Floats) -> Floats:
@@ -54,7 +54,7 @@ def gram(scores: Floats, weights: Floats) -> Floats:
 
 def spread(values: Floats, probabilities: Floats, weights: Floats) -> Floats:
     """The weighted sum over states of the covariance among actions of `values` (M, A, K)."""
-    arrays = as_rows(values, 2), as_rows(probabilities, 1), weights.astype(np.float64, copy=False)
+    arrays = dense(values), dense(probabilities), weights.astype(np.float64, copy=False)
     if len(weights) <= _CHUNK:
         return _logit.spread(*arrays)
     chunks = (slice(first, first + _CHUNK) for first in range(0, len(weights), _CHUNK))
@@ -74,4 +74,4 @@ def spread_of(
 
 def typical(values: Floats) -> Floats:
     """The mean absolute value for each parameter, the last axis."""
-    return _logit.mean_size(as_rows(values, 1))
+    return _logit.mean_size(as_rows(values))

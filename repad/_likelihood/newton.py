@@ -89,10 +89,10 @@ def _direction(
     """
     while n_free := np.count_nonzero(free):
         if n_free == len(free):
-            step, concave = _solve(curvature, gradient)
+            step, concave = newton_step(curvature, gradient)
         else:
             step = np.zeros(len(gradient))
-            step[free], concave = _solve(curvature[free][:, free], gradient[free])
+            step[free], concave = newton_step(curvature[free][:, free], gradient[free])
         if edges is None:
             return step, concave
         blocked = (edges[0] & (step < 0)) | (edges[1] & (step > 0))
@@ -102,7 +102,8 @@ def _direction(
     return np.zeros(len(gradient)), True
 
 
-def _solve(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
+def newton_step(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
+    """It is zero along flat directions. Also says whether the curvature is that of a maximum."""
     from scipy.linalg.lapack import dposv
 
     factor, step, failed = dposv(curvature, gradient)
@@ -128,7 +129,7 @@ def _search(
 ) -> tuple[Point | None, int]:
     """A point along `step` with a higher likelihood, and the evaluations that it took."""
     # The quadratic model of a logit says little once a log-probability has changed severalfold.
-    change = np.abs(as_rows(slope.scores, 1) @ step) / (5 - 2 * point.log_probabilities.ravel())
+    change = np.abs(as_rows(slope.scores) @ step) / (5 - 2 * point.log_probabilities.ravel())
     step, length = step / change.max(initial=1.0), 1.0
     if box:
         limit, room = np.where(step > 0, box[1], box[0]), np.full(len(step), np.inf)

@@ -7,6 +7,7 @@ likelihoods differ in how v depends on the parameters. Arrays cover only the M s
 import copy
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ from repad._likelihood import _logit
 from repad._likelihood.moments import (
     as_rows,
     centred,
+    dense,
     expect,
     gram,
     spread,
@@ -36,7 +38,7 @@ class Counts:
 
     def __init__(self, counts: Floats) -> None:
         self.shape = counts.shape
-        rows = as_rows(counts, 1)
+        rows = as_rows(counts)
         self.seen = np.flatnonzero(rows @ np.ones(counts.shape[-1]))
         self._hold(rows.take(self.seen, 0))
 
@@ -164,7 +166,7 @@ class FullLikelihood:
         assert point.policy is not None
         values = self._slopes(point.params, point.policy)
         if point.policy.newton_steps and values[0].shape[1] >= _MANY_STATES:
-            slopes = expect(values[0][0] + values[1][0], point.policy.probabilities[0])
+            slopes = expect(values[0][:1] + values[1][:1], point.policy.probabilities[:1])[0]
             self._tangent = point.params, point.policy.value[0], slopes
         return _slope(self.counts, point, take_sum(values, self.counts.seen), values)
 
@@ -185,8 +187,9 @@ class FullLikelihood:
         """Whether the scores cost many times what the gradient does."""
         n_params = len(self._utility.names)
         is_large = n_params * math.prod(self.counts.shape) > _DEAR
-        return is_large and self._utility.is_linear and n_params >= 4 * len(self._families().T) + 4
+        return is_large and self._utility.is_linear and n_params >= 4 * len(self._families.T) + 4
 
+    @cached_property
     def _families(self) -> Floats:
         """(K, few): which parameters are the same one in different partitions."""
         stems = [one.stem for one in self._utility.parameters]
@@ -198,14 +201,16 @@ class FullLikelihood:
         probabilities, counts = point.policy.probabilities, self.counts
         residuals = counts.spread(counts.rows - counts.totals * np.exp(point.log_probabilities))
         visits, design = self._bellman.adjoint(probabilities, residuals), self._utility.design
-        for a in range(residuals.shape[-1]):  # faster than broadcasting along so short an axis
-            residuals[..., a] += visits * probabilities[..., a]
-        weights = residuals if len(design) == len(residuals) else residuals.sum(axis=0)
+        if len(design) == len(residuals):
+            weights = residuals + visits[..., None] * probabilities
+        else:
+            own = (np.einsum("ts,ts->s", visits, x) for x in np.moveaxis(probabilities, 2, 0))
+            weights = residuals.sum(axis=0) + np.column_stack([*own])
         return weights.ravel() @ design.reshape(weights.size, -1)
 
     def rough_information(self, point: Point, free: NDArray[np.bool_]) -> Floats:
         """Were the future to respond only to what moves a parameter alike in all partitions."""
-        directions = self._families() * free[:, None]
+        directions = self._families * free[:, None]
         directions /= np.sqrt(directions.sum(axis=0).clip(1))
         assert point.policy is not None
         design, counts, chances = self._utility.design, self.counts, np.exp(point.log_probabilities)
@@ -295,7 +300,7 @@ def _slope(
     counts: Counts, point: Point, seen_values: Floats, values: Sequence[Floats] = ()
 ) -> Slope:
     scores, gradient, probabilities, residuals = _logit.score(
-        as_rows(seen_values, 2), as_rows(point.log_probabilities, 1), as_rows(counts.rows, 1)
+        dense(seen_values), dense(point.log_probabilities), dense(counts.rows)
     )
     information = spread(scores, probabilities, counts.totals[:, 0])
     return Slope(gradient, information, scores, residuals, values)
