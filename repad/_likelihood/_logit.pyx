@@ -16,7 +16,7 @@ def take_sum(
     const double[:, :, :, ::1] first, const double[:, :, :, ::1] second,
     const Py_ssize_t[::1] places,
 ):
-    """The sum at flat `places` of (T, S). The second array may have one time for all, or be None."""
+    """The sum at flat `places` of (T, S). `second` may have one time for all, or be None."""
     cdef Py_ssize_t i, j, width = first.shape[2] * first.shape[3]
     cdef Py_ssize_t n = first.shape[0] * first.shape[1], n_other = 0
     total_array = np.empty((places.shape[0], first.shape[2], first.shape[3]))

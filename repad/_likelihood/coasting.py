@@ -10,7 +10,7 @@ from repad._errors import ConvergenceError
 from repad._likelihood.objectives import FullLikelihood, Point
 from repad._sample.states import Floats
 
-_FAR, _SETTLED = 50.0, 3e-14
+_FAR, _SETTLED = 50.0, 2e-13
 """On the decrement."""
 _MOST_EVALUATIONS = 60
 
