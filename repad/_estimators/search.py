@@ -8,9 +8,9 @@ from repad._errors import ConvergenceError
 from repad._estimators.basis import separating_basis
 from repad._estimators.identification import NEVER, never_taken
 from repad._estimators.problem import Problem
-from repad._likelihood.moments import spread
-from repad._likelihood.newton import TOLERANCE, Maximum, maximize, newton_step
-from repad._likelihood.objectives import Logit, Objective, PseudoLikelihood
+from repad._likelihood.moments import spread, typical
+from repad._likelihood.newton import TOLERANCE, Mask, Maximum, maximize
+from repad._likelihood.objectives import Counts, Logit, Objective, PseudoLikelihood
 from repad._likelihood.smoothing import smoothed_probabilities, without_ruled_out
 from repad._sample.states import Floats
 
@@ -118,12 +118,9 @@ class Search:
             logit = Logit(counts, design, np.where(available, 0.0, -np.inf))
             static = maximize(logit, start, self.bounds, 12, 1.0)
             return start if static.failure else static.point.params
-        if np.isfinite(self.bounds).any():
-            return start
-        # Otherwise the log of each action's share of all rows is regressed on the terms.
-        logs = np.broadcast_to(np.log(counts.rows.sum(axis=0) + 0.5), available.shape)
-        products = spread(np.dstack([design, logs]), available, counts.totals[:, 0])
-        return newton_step(products[:-1, :-1], products[:-1, -1])[0]
+        return (
+            start if np.isfinite(self.bounds).any() else _matching_shares(counts, design, available)
+        )
 
     def _readmitted(self, found: Maximum) -> Floats:
         """With each held parameter where its action would be expected in about one row."""
@@ -186,3 +183,15 @@ class Search:
                 return exact.point.policy.probabilities, exact.point.params
             self.limits, self._available = limits, available
         return beliefs, start
+
+
+def _matching_shares(counts: Counts, design: Floats, available: Mask) -> Floats:
+    """The regression on the terms of the log of each action's share of all rows."""
+    logs = np.broadcast_to(np.log(counts.rows.sum(axis=0) + 0.5), available.shape)
+    products = spread(np.dstack([design, logs]), available, counts.totals[:, 0] / counts.rows.sum())
+    sizes, params = products.diagonal()[:-1], np.zeros(design.shape[-1])
+    # A term that all actions share differs among them by rounding at most, and others may coincide.
+    own = np.flatnonzero(sizes > (1e-7 * typical(design)) ** 2)
+    ridged = products[own[:, None], own] + np.diag(1e-6 * sizes[own])
+    params[own] = np.linalg.solve(ridged, products[own, -1])
+    return params

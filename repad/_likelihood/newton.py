@@ -89,10 +89,10 @@ def _direction(
     """
     while n_free := np.count_nonzero(free):
         if n_free == len(free):
-            step, concave = newton_step(curvature, gradient)
+            step, concave = _solve(curvature, gradient)
         else:
             step = np.zeros(len(gradient))
-            step[free], concave = newton_step(curvature[free][:, free], gradient[free])
+            step[free], concave = _solve(curvature[free][:, free], gradient[free])
         if edges is None:
             return step, concave
         blocked = (edges[0] & (step < 0)) | (edges[1] & (step > 0))
@@ -102,8 +102,7 @@ def _direction(
     return np.zeros(len(gradient)), True
 
 
-def newton_step(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
-    """It is zero along flat directions. Also says whether the curvature is that of a maximum."""
+def _solve(curvature: Floats, gradient: Floats) -> tuple[Floats, bool]:
     from scipy.linalg.lapack import dposv
 
     factor, step, failed = dposv(curvature, gradient)
