@@ -188,7 +188,8 @@ class Search:
 def _matching_shares(counts: Counts, design: Floats, available: Mask) -> Floats:
     """The regression on the terms of the log of each action's share of all rows."""
     logs = np.broadcast_to(np.log(counts.rows.sum(axis=0) + 0.5), available.shape)
-    products = spread(np.dstack([design, logs]), available, counts.totals[:, 0] / counts.rows.sum())
+    shares = counts.totals[:, 0] / counts.rows.sum()
+    products = spread(np.dstack([design, logs]), available.astype(float), shares)
     sizes, params = products.diagonal()[:-1], np.zeros(design.shape[-1])
     # A term that all actions share differs among them by rounding at most, and others may coincide.
     own = np.flatnonzero(sizes > (1e-7 * typical(design)) ** 2)
