@@ -89,15 +89,14 @@ class Numerals:
         for mark in self._marks:
             if not found or {*b".,"} & {*signs}:
                 found |= {mark: own} if (own := _with_mark(text, signs, mark)) else {}
-        if len(found) > 1 and self._usual_mark() is None:
+        usual = self._usual_mark() if len(found) > 1 else next(iter(found), None)
+        if found and usual is None:
             marked = next(one for one in cells.known if "." in one or "," in one)
             raise ValueError(
                 f"{cells.describe(marked)}, where the mark may be a decimal one or may "
                 "separate thousands. Pass --decimal point or --decimal comma."
             )
-        known = (
-            found[str(self._usual_mark())] if len(found) > 1 else next(iter(found.values()), None)
-        )
+        known = None if usual is None else found[usual]
         self._known[cells.name] = cells.column, known
         return known
 

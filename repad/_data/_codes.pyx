@@ -5,21 +5,28 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 import numpy as np
 
 
+cdef int32_t largest(const int32_t[::1] codes) except -2:
+    """-1 if there are none."""
+    cdef Py_ssize_t i
+    cdef int32_t top = -1, signs = 0
+    with nogil:
+        for i in range(codes.shape[0]):
+            top = max(top, codes[i])
+            signs |= codes[i]
+    if signs < 0:
+        raise ValueError("Codes must not be negative.")
+    return top
+
+
 def extend(int32_t[::1] keys, Py_ssize_t size, const int32_t[::1] column):
     """Make each of `keys`, which are below `size`, stand for its pair with `column`, in order.
 
     Returns their new bound. That is 0 if the possible pairs are too many to count in a table.
     """
     cdef Py_ssize_t i, n = keys.shape[0]
-    cdef int32_t top = 0, signs = 0
     if column.shape[0] != n:
         raise ValueError("Codes must have one length.")
-    with nogil:
-        for i in range(n):
-            top = max(top, column[i])
-            signs |= column[i]
-    if signs < 0:
-        raise ValueError("Codes must not be negative.")
+    cdef int32_t top = largest(column) if n else 0
     if size > 1 and size * (top + 1.0) > n + 1024:
         size = rank(keys, size)
     if size * (top + 1.0) > min(4.0 * n + 1024, INT32_MAX):
@@ -49,14 +56,7 @@ cpdef Py_ssize_t rank(int32_t[::1] keys, Py_ssize_t size) except -1:
 def last_rows(const int32_t[::1] codes):
     """The last row of each of the codes 0, 1, ..., or row 0 for one that does not occur."""
     cdef Py_ssize_t i
-    cdef int32_t top = -1, signs = 0
-    with nogil:
-        for i in range(codes.shape[0]):
-            top = max(top, codes[i])
-            signs |= codes[i]
-    if signs < 0:
-        raise ValueError("Codes must not be negative.")
-    rows_array = np.zeros(top + 1, dtype=np.intp)
+    rows_array = np.zeros(largest(codes) + 1, dtype=np.intp)
     cdef Py_ssize_t[::1] rows = rows_array
     with nogil:
         for i in range(codes.shape[0]):

@@ -155,13 +155,13 @@ def may_share_paths(n_variables: int, has_bins: bool, moves_an_agent: float) -> 
     return (n_variables > 2 or has_bins) and moves_an_agent >= 8
 
 
-def occasions(coded: Coded, by_market: bool, rows: slice = slice(None)) -> NDArray[np.int32]:
+def _occasions(coded: Coded, by_market: bool, rows: slice) -> NDArray[np.int32]:
     """A number for each row's calendar period, within its market if there are markets."""
     date = coded.period if coded.date is None else coded.date
     return joint_codes(date[rows], *[coded.group[rows]] * by_market)
 
 
-def is_shared(values: NDArray[np.number], occasion: NDArray[np.int32]) -> bool:
+def _is_shared(values: NDArray[np.number], occasion: NDArray[np.int32]) -> bool:
     """Whether all rows of an occasion have the same value."""
     return bool((values[representatives(occasion)].take(occasion) == values).all())
 
@@ -171,8 +171,8 @@ def shared_moves(
 ) -> dict[Hashable, int]:
     """For each of the variables that all rows of an occasion share, the occasions with a move."""
     for rows in (slice(1000), slice(None)):  # the first rows rule most variables out
-        occasion = occasions(coded, by_market, rows)
-        variables = {x: own for x, own in variables.items() if is_shared(own[rows], occasion)}
+        occasion = _occasions(coded, by_market, rows)
+        variables = {x: own for x, own in variables.items() if _is_shared(own[rows], occasion)}
         if not variables:
             return {}
     return dict.fromkeys(variables, int(np.count_nonzero(np.bincount(occasion, coded.linked))))

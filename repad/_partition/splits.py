@@ -56,7 +56,7 @@ def as_numbers(
 ) -> NDArray[np.float64]:
     """The `rows` of a column that was numeric in training."""
     if isinstance(column, Numbers):
-        return column.values.take(rows).astype(np.float64, copy=False)
+        return column.values[rows].astype(np.float64, copy=False)
     if text := [level for level in column.levels if isinstance(level, str | bool)]:
         raise ValueError(
             f"Column {variable!r} was numeric when the partition was learned, but now holds "

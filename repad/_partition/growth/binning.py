@@ -61,7 +61,7 @@ def _quantile_bins(
     values: NDArray[np.float64], rows: NDArray[np.intp], max_bins: int
 ) -> ByteOrdering:
     """For a column with more than `max_bins` distinct values. A missing value gets 255."""
-    distinct, counts = _count_known(values.take(_spread(rows)))
+    distinct, counts = _count_known(values[_spread(rows)])
     if len(distinct) <= max_bins:  # the sample missed the rare values
         distinct, counts = _count_known(values[rows])
     is_even = counts.max() == 1

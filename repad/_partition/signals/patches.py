@@ -31,8 +31,6 @@ class Patch(NamedTuple):
 def best_patch(features: Features, residuals: Residuals, tree: Tree) -> Patch:
     from scipy.special import ndtr
 
-    if len(features.bins) < 2:
-        return Patch(1.0, ())
     residual, variance, _ = residuals.centred()
     often = Counter(split.variable for _, split in tree if split.variable in features.bins)
     pairs = [*itertools.combinations((x for x, _ in often.most_common(_MOST_VARIABLES)), 2)]

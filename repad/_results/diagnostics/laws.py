@@ -35,10 +35,8 @@ def of_laws(estimate: Estimate, network: Network, rows: Rows, given: set[Hashabl
     codes: Codes = {ACTION: rows.action[origins], TIME: rows.moment[origins]}
     for name, own in every.items():
         codes |= {(NOW, name): own[origins], (NEXT, name): own[origins + 1]}
-    tester, occasion = (
-        _Tester(estimate, rows, origins, every, codes),
-        independence.occasions(coded, False),
-    )
+    tester = _Tester(estimate, rows, origins, every, codes)
+    shared = independence.shared_moves(coded, every, False)
     found: list[tuple[float, Hashable]] = []
     for part in network.parts:
         table, is_exact = part.table, not set(part.names) & set(space.continuous)
@@ -54,7 +52,7 @@ def of_laws(estimate: Estimate, network: Network, rows: Rows, given: set[Hashabl
                 "moves. Correct it, or leave it out of transitions, and it is learned.",
             )
         # The moves of what all agents share are one series, which clusters of agents cannot test.
-        for name in (x for x in part.names if not independence.is_shared(every[x], occasion)):
+        for name in (x for x in part.names if x not in shared):
             found += [(p_value, name) for p_value in tester.test(part, name, name in given)]
     if not found:
         return Finding(1.0, "")
