@@ -17,6 +17,7 @@ from repad._errors import NotFittedError, PartitionWarning
 from repad._partition.counts import BaseCells, Codes
 from repad._partition.diagnostics import partition_table, path_columns, variable_gains
 from repad._partition.growth.grower import Growth, Settings, grow
+from repad._partition.mending import mended
 from repad._partition.merging import merges
 from repad._partition.partition import Partition
 from repad._partition.refinement import Refiner, absorbed, lacking
@@ -101,14 +102,24 @@ class PartitionEstimator(Versioned, ABC):
             self._adopt(panel, self.partition_)
         self._derived = derived if settings.indices else None
         if self.refine_to is not None:
-            finer = self._refiner(signals).to(check_integer("refine_to", self.refine_to, 1))
-            self._adopt(panel, absorbed(coded, finer, lacking(coded, finer)))
+            size = check_integer("refine_to", self.refine_to, 1)
+            self._mend(panel)
+            if self.partition_._indices or self.partition_.n_partitions < size:
+                finer = self._refiner(signals).to(size)
+                self._adopt(panel, absorbed(coded, finer, lacking(coded, finer)))
         if not (revealing := [name for name in growth.revealing if name in coded.q]):
             return []
         return [
             f"{shortlist(revealing)} in q all but reveals the current choice. If it is an "
             "outcome of that choice, and not known before it, remove it or use its lag."
         ]
+
+    def _mend(self, panel: Panel) -> bool:
+        """Move the thresholds that are clearly misplaced, and say whether there were any."""
+        better = mended(panel._coded, self.partition_, self.finite_horizon)
+        if is_new := better is not self.partition_:
+            self._adopt(panel, better)
+        return is_new
 
     def _refiner(self, signals: Signals) -> Refiner:
         """For the panel that was fitted."""

@@ -38,7 +38,8 @@ TOO_SMALL = "the largest that was tried"
 class RePaDCV(PartitionEstimator):
     """Learn a partition of q, choosing its size and settings by cross-validation.
 
-    Each argument from `lambda_rel` to `merge` takes one value, or a list to choose from.
+    Each argument from `lambda_rel` to `merge` takes one value, or a list to choose from. With
+    their defaults, thresholds that turn out to be clearly misplaced are moved at the end.
 
     Parameters
     ----------
@@ -163,11 +164,11 @@ class RePaDCV(PartitionEstimator):
         growth = None if used.indices or used.pairs else search.grow(settings, n_threads)
         notes = self._grow(panel, settings, merge_to, n_threads, signals, used, growth)
         self.cv_results_ = results_table(tried, chosen, len(plan.held), paper)
-        others_too = {
-            "merge_to": merge_to,
-            "smoothing": self.smoothing,
-            "refine_to": self.refine_to,
-        }
+        refine_to = self.refine_to
+        is_free = may_stop and is_default and self.merge is None and refine_to is None
+        if is_free and self._mend(panel):
+            refine_to = self.partition_.n_partitions
+        others_too = {"merge_to": merge_to, "smoothing": self.smoothing, "refine_to": refine_to}
         self.best_params_ = vars(settings) | others_too
         if min(plan.sizes) < size == max(plan.sizes) and self.refine_to is None:
             notes.append(

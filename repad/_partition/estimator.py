@@ -45,7 +45,8 @@ class RePaD(PartitionEstimator):
         Judge splits by choices alone, within two groups of states in place of each. That finds
         fainter effects where q hardly goes with x, or rows are few for the states.
     refine_to
-        After growth, go on halving the partitions along the indices until there are this many.
+        After growth, move thresholds that are clearly misplaced. Then go on halving the
+        partitions along the indices until there are this many.
 
     Attributes
     ----------

@@ -124,11 +124,13 @@ def descend(
     columns: Mapping[Hashable, Covariate],
     rows: NDArray[np.intp],
     labels: Mapping[int, int] | None = None,
+    start: int = 0,
 ) -> NDArray[np.intp]:
     """The leaf that each of `rows` of the columns falls in, or the label of that leaf."""
-    members = {0: np.arange(len(rows))} if tree else {}
+    members = {start: np.arange(len(rows))} if tree else {}
     for step, (node, split) in enumerate(tree):
-        inside = members.pop(node)
+        if (inside := members.pop(node, None)) is None:
+            continue
         goes_left = split.goes_left(columns[split.variable], rows.take(inside) if step else rows)
         members.update(
             zip(children(step), _bin.part(inside, goes_left.view(np.uint8)), strict=True)

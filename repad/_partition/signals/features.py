@@ -18,6 +18,8 @@ from repad._partition.kernels._scores import feature_sums
 TREND, BEND, MISSING, LEVEL = "trend", "bend", "missing", "level"
 _N_BINS, _LANES, _MOST_HALVES = 32, 4, 600
 _MOST_NUMBERS = 60_000_000
+BLOCK = 2048
+"""Rows that are handled at once, so that copies of them stay in the cache."""
 
 
 class Residuals(NamedTuple):

@@ -16,13 +16,20 @@ from repad._partition import index as kinds
 from repad._partition.counts import Floats, sums
 from repad._partition.growth.many_levels import CLEAR_Z, likeness
 from repad._partition.index import N_QUANTILES, Addend, Index, rounded
-from repad._partition.signals.features import BEND, LEVEL, MISSING, Features, by_group, cross_table
+from repad._partition.signals.features import (
+    BEND,
+    BLOCK,
+    LEVEL,
+    MISSING,
+    Features,
+    by_group,
+    cross_table,
+)
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.targets import Target
 from repad._partition.splits import as_numbers
 
 _MOST_ROUNDS, _MOST_OFFERED = 8, 16
-_BLOCK = 2048
 _SCREEN_Z, _BEND_Z = 2.0, 2.5
 _FURTHER_TERM = 10.0
 """The chi-squared that a variable's second term needs."""
@@ -140,8 +147,8 @@ def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes)
 def _side_by_side(columns: list[Floats], target: Target) -> Floats:
     """In blocks of rows that stay in the cache."""
     design = np.empty((len(target.rows), len(columns)))
-    for first in range(0, len(design) if columns else 0, _BLOCK):
-        design[first : first + _BLOCK] = np.array([x[first : first + _BLOCK] for x in columns]).T
+    for first in range(0, len(design) if columns else 0, BLOCK):
+        design[first : first + BLOCK] = np.array([x[first : first + BLOCK] for x in columns]).T
     return design
 
 

@@ -13,6 +13,7 @@ from repad._data.coded import Coded
 from repad._data.covariates import Levels
 from repad._partition.growth.boundary import between
 from repad._partition.signals.features import (
+    BLOCK,
     LEVEL,
     TREND,
     Feature,
@@ -23,7 +24,7 @@ from repad._partition.signals.features import (
 from repad._partition.splits import Split, Subset, Threshold, as_numbers
 
 Pair = tuple[Split, Split]
-_MOST_PAIRS, _BLOCK = 4, 2048
+_MOST_PAIRS = 4
 
 
 class Product(NamedTuple):
@@ -47,8 +48,7 @@ def best_products(features: Features, residuals: Residuals) -> list[Product]:
     residual = residuals.centred().residual.astype(np.float32)
     spreads = np.sqrt(np.einsum("ij,ij->i", halves, halves)) + 1e-9
     blocks = (
-        (halves[:, j : j + _BLOCK], residual[j : j + _BLOCK])
-        for j in range(0, len(residual), _BLOCK)
+        (halves[:, j : j + BLOCK], residual[j : j + BLOCK]) for j in range(0, len(residual), BLOCK)
     )
     products = sum((block * own) @ block.T for block, own in blocks)
     strength = np.abs(products) / spreads / spreads[:, None] * allowed

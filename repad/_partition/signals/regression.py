@@ -3,10 +3,9 @@
 import numpy as np
 
 from repad._partition.counts import Floats, sums
-from repad._partition.signals.features import Residuals, by_group
+from repad._partition.signals.features import BLOCK, Residuals, by_group
 from repad._partition.signals.targets import Target
 
-_BLOCK = 2048
 RIDGE = 1e-2
 """On columns of unit spread. It keeps a perfect predictor finite."""
 
@@ -25,7 +24,7 @@ class Regression:
 
     def refit(self, design: Floats, slopes: Floats) -> None:
         """Newton's method, from these slopes with each cell's mean index as it was."""
-        cell, before = self.target.cell, self._predictor
+        cell, before = self.target.cell, self.predictor
         self.design, totals = design, sums(cell, self.variance) + 1e-9
         self._move(sums(cell, self.variance * (before - design @ slopes)) / totals, slopes)
         for _ in range(8 if self.target.is_choice else 1):
@@ -47,8 +46,8 @@ class Regression:
         cell, totals = self.target.cell, sums(self.target.cell, self.variance)[:, None] + 1e-9
         means = by_group(cell, self.variance) @ design / totals
         curvature = RIDGE * np.eye(design.shape[1]) - (means * totals).T @ means
-        for first in range(0, len(design), _BLOCK):
-            rows = slice(first, first + _BLOCK)
+        for first in range(0, len(design), BLOCK):
+            rows = slice(first, first + BLOCK)
             block = design[rows] * np.sqrt(self.variance[rows, None])
             curvature += block.T @ block
         return means, curvature, self.residual @ design - sums(cell, self.residual) @ means
@@ -72,7 +71,7 @@ class Regression:
 
     def _move(self, effects: Floats, slopes: Floats) -> None:
         outcome, self._effects, self.slopes = self.target.outcome, effects, slopes
-        self._predictor = mean = effects.take(self.target.cell) + self.design @ slopes
+        self.predictor = mean = effects.take(self.target.cell) + self.design @ slopes
         if self.target.is_choice:
             mean = 1 / (1 + np.exp(-mean.clip(-30, 30)))
             self.variance = mean * (1 - mean)
