@@ -109,6 +109,15 @@ def test_following_the_drawn_tree_gives_the_labels_and_rows(bus, settings, size)
     assert (drawn == labels).all()
 
 
+def test_tree_counts_rows_and_not_their_weights():
+    simulation = repad.datasets.bus(n_agents=50)
+    data = simulation.data.assign(w=1 + simulation.data.bus % 3)
+    panel = repad.Panel(data, "bus", "month", "replace", "mileage", ["q0", "q1"], weights="w")
+    ax = repad.plots.tree(simulation.model.fit(panel, simulation.partition))
+    shown = [text.get_text() for text in ax.texts if text.get_text()[0].isdigit()]
+    assert shown == [f"{n:,} rows" for n in np.bincount(simulation.partition.apply(data))]
+
+
 def test_tree_of_a_result_counts_its_rows_and_a_partition_has_none(bus):
     sim, _, result = bus
     counts = sim.data["true_partition"].value_counts()

@@ -5,22 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from repad._partition.cv import RePaDCV
+from repad._partition.selection.candidates import KINDS
 from repad.plots._canvas import Entry, finish, open_axes, whole_ticks
 from repad.plots._series import colour, look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SETTINGS = [
-    "criterion",
-    "lambda_rel",
-    "min_observations",
-    "min_lift",
-    "merge",
-    "indices",
-    "pairs",
-    "pool_x",
-]
+_SWITCHES = "merge", *KINDS
+_SETTINGS = "criterion", "lambda_rel", "min_observations", "min_lift", *_SWITCHES
 _MOST_NAMED = 8
 
 
@@ -94,7 +87,7 @@ def _name(settings: dict[Any, Any]) -> str:
     for name, value in settings.items():
         if name == "criterion":
             words.append(value)
-        elif name in ("merge", "indices", "pairs", "pool_x"):
+        elif name in _SWITCHES:
             words += ["merged" if name == "merge" else name] if value else []
         else:
             words.append(f"{'λ' if name == 'lambda_rel' else name}={value:g}")

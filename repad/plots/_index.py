@@ -13,8 +13,9 @@ from repad._partition.base import PartitionEstimator
 from repad._partition.index import N_QUANTILES, Index
 from repad._partition.partition import Partition
 from repad._results.result import Result
-from repad.plots._canvas import LITERAL, Entry, finish, open_axes, require_matplotlib
+from repad.plots._canvas import Entry, finish, open_axes, require_matplotlib
 from repad.plots._series import colour, look
+from repad.plots._text import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

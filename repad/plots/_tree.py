@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from repad._partition.base import PartitionEstimator
 from repad._partition.partition import Partition
 from repad._results.result import Result
@@ -94,9 +96,14 @@ def _read(source: Any) -> tuple[Partition, list[int] | None]:
         )
     if source.partition is None:
         raise ValueError("This result was fitted on an array of labels, so it has no tree.")
-    counts = source._estimate.sample.counts.sum(axis=(0, 2))
-    by_label = counts.reshape(-1, source.partition.n_partitions).sum(axis=0)
-    return source.partition, by_label.astype(int).tolist()
+    sample, k = source._estimate.sample, source.partition.n_partitions
+    if not sample.unweighted:
+        counts = sample.counts.sum(axis=(0, 2)).reshape(-1, k).sum(axis=0)
+    elif source._setting.sampled:  # of a weighted Dask DataFrame, only the weights were added up
+        return source.partition, None
+    else:
+        counts = np.bincount(source._inputs.labelling.labels, minlength=k)
+    return source.partition, [round(n) for n in counts.tolist()]
 
 
 def _notes(partition: Partition, rows: list[int] | None) -> list[str]:
