@@ -181,6 +181,8 @@ def _loses_nothing(text: Any, signs: bytes, plain: Any, numbers: pd.Series) -> b
         return False
     if not {*b".,"} & {*signs} and b"e" in signs.lower() and has_match(text, r"^\d+[eE]\d+$"):
         return False  # among whole numbers, 12E3 is likely to be a code
+    if signs == b" " and pc.count_distinct(pc.binary_length(text)).as_py() == 1:
+        return False  # as is 555 123 456, where all are as long
     for data, ends in _pieces(text):
         first = ends[:-1] + (data.take(ends[:-1]) == ord("-")) if b"-" in signs else ends[:-1]
         second = first.compress((data.take(first) == ord("0")) & (first + 1 < ends[1:])) + 1
