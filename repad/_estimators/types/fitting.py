@@ -1,6 +1,5 @@
 """The estimates of a model with hidden types."""
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -59,8 +58,11 @@ def estimate_types(
         rng = np.random.default_rng(options.random_state)
         ends = types.from_starts(pooled, active, options.n_starts, rng)
         if options.start or start is not None or not any(ends):
-            with contextlib.suppress(*(ValueError, ConvergenceError) * any(ends)):
+            try:
                 ends.append(types.from_params(near, shares)[0])
+            except (ValueError, ConvergenceError):
+                if not any(ends):
+                    raise
         best = max(filter(None, ends), key=lambda one: one.value - 1e-4 * bool(one.found.failure))
         peak = types.simplest(best)
         order, gain = types.rule(peak), best.value - peak.value

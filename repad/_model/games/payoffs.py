@@ -34,7 +34,8 @@ class Payoffs:
         for i, (player, actions) in enumerate(arena.players.items()):
             own = game._of(player)
             allowed = availability(actions, own.available or {}, states)
-            self.available[i, :, : len(actions)], designs = allowed, [*designs, []]
+            self.available[i, :, : len(actions)] = allowed
+            designs.append([])
             for a, action in enumerate(actions):
                 part = arena._replace(players=arena.players | {player: [action]}).wide
                 table = StateTable(part, part.columns(), rows.sum(axis=i).ravel(), self.memory)
