@@ -7,17 +7,19 @@ COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_parti
 # Compiling every installed module is most of pip's time, so bytecode is cached on first use.
 INSTALL = $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
+# The two workers fill the cores that BLAS would use.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
 .PHONY: demo test test-slow lint docs bench clean
 
 demo: build/installed
 	$(BIN)/repad demo
 
-test: build/installed-dev
-	$(BIN)/python -m pytest -n 2 -m 'not slow'
+test: build/installed-test
+	$(PYTEST) -m 'not slow'
 
 test-slow: build/installed-dev
-	$(BIN)/python -m pytest -n 2 -m slow
+	$(PYTEST) -m slow
 
 # cython-lint looks for pycodestyle on the path.
 lint: build/installed-dev
@@ -43,6 +45,10 @@ build/installed: $(COMPILED) $(BIN)/pip
 	$(INSTALL) .
 	touch $@
 
+build/installed-test: $(COMPILED) $(BIN)/pip
+	$(INSTALL) '.[test]'
+	touch build/installed $@
+
 build/installed-dev: $(COMPILED) $(BIN)/pip
 	$(INSTALL) '.[dev]'
-	touch build/installed $@
+	touch build/installed build/installed-test $@

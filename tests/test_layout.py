@@ -1,4 +1,4 @@
-import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -19,7 +19,5 @@ def layer(name):
 @pytest.mark.parametrize("name", LAYERS)
 def test_imports_point_one_way(name):
     paths = [*PACKAGE.glob(f"{name}/**/*.py"), *PACKAGE.glob(f"{name}.py")]
-    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
-    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    used = {module.split(".")[1] for module in modules if module.startswith("repad.")}
+    used = {x for path in paths for x in re.findall(r"from repad\.(\w+)", path.read_text("utf-8"))}
     assert used and [other for other in used if layer(other) > layer(name)] == []

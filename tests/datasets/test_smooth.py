@@ -80,6 +80,7 @@ def test_the_choice_probabilities_solve_the_model(design):
     assert simulation.params.to_dict() == ({"alpha": -0.3} if "price" in data else {"c_m": -0.2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_choices_and_moves_are_drawn_by_the_laws_that_were_solved(design):
     simulation = simulated(design)

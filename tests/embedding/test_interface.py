@@ -24,6 +24,9 @@ setup(ext_modules=cythonize([extension], include_path=[repad.get_include()]))
 """
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def extension_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("downstream")
@@ -45,7 +48,6 @@ def load(path):
     return module
 
 
-@pytest.mark.slow
 def test_a_downstream_extension_solves_a_model(extension_file):
     downstream = load(extension_file)
     value = brentq(lambda v: np.logaddexp(0.1 + 0.9 * v, 2) - v, 0, 100, xtol=1e-14)

@@ -222,6 +222,7 @@ def fierce_panel(seed):
     return game, repad.Panel(data, "market", "period", ["a1", "a2"], list(laws))
 
 
+@pytest.mark.slow
 def test_a_second_maximum_is_reported_and_the_higher_one_kept():
     """One sample in twenty of this design has two, and this is one."""
     game, panel = fierce_panel(18)

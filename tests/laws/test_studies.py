@@ -30,6 +30,7 @@ def test_firm_entry_is_as_well_estimated_as_under_the_true_law():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prices", "words"), [("apart", "exogenous"), ("together", "with 'p"), ("moved", "the action")]
 )

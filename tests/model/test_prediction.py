@@ -75,6 +75,7 @@ def slower(states):
     return [laws()[0], (laws()[1] + np.eye(10)) / 2, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -76,6 +76,7 @@ def test_a_fit_finds_the_maximum_and_its_errors(held):
     assert_same_fit(shop, shop.result(form))
 
 
+@pytest.mark.slow
 @on(PAIRS[::5])
 def test_npl_finds_them_too(held):
     shop, form = held
@@ -110,6 +111,7 @@ def test_two_steps_are_maximum_likelihood_for_agents_who_do_not_look_ahead(held)
     assert_same_fit(shop, shop.fit(form, method="ccp"))
 
 
+@pytest.mark.slow
 @on([pair for j, pair in enumerate(PAIRS) if pair[1] == "reachable" or j % 2] + STATIC)
 def test_a_pickled_result_predicts_every_state_and_scores_its_panel(held):
     shop, form = held
@@ -208,6 +210,7 @@ def test_one_variable_gets_a_new_law_after_a_fit_with_one_for_the_whole_state(fi
             assert_same_tables(shop, result.counterfactual(**arguments), *changed)
 
 
+@pytest.mark.slow
 @on(PAIRS[2::4] + STATIC)
 def test_elasticities_are_the_finite_differences_of_the_shares(held):
     shop, form = held
@@ -265,6 +268,7 @@ def test_a_counter_under_a_horizon_is_reason_to_list_the_states(monkeypatch):
     assert_same_predictions(shop, result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finite", [False, True])
 def test_the_models_hold_what_the_other_tests_rely_on(finite):
     shops = [shop_of(*key) for key in KEYS if key[0] == finite and key[2:] == (None, False)]

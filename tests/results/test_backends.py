@@ -9,6 +9,8 @@ from distributed import Client, LocalCluster
 
 import repad
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():
@@ -22,7 +24,6 @@ def simulation():
     return repad.datasets.bus(3, n_agents=60, n_periods=60, n_irrelevant=1)
 
 
-@pytest.mark.slow
 def test_folds_and_draws_do_not_depend_on_the_backend(simulation, client):
     def run(n_jobs):
         tree = repad.RePaDCV(max_partitions=7, criterion="predictive", n_jobs=n_jobs)
@@ -83,7 +84,6 @@ def assert_as_serial(found, simulation):
         pd.testing.assert_frame_equal(table, expected, check_exact=True)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["sequential", "threading", "loky", "multiprocessing", "dask"])
 def test_a_model_with_a_lambda_runs_on_every_backend(simulation, backend, request):
     if backend == "dask":
@@ -93,7 +93,6 @@ def test_a_model_with_a_lambda_runs_on_every_backend(simulation, backend, reques
     assert_as_serial(found, simulation)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("n_workers", [1, 0])
 def test_a_cluster_with_one_thread_or_none_yet(simulation, n_workers):
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -14,6 +14,9 @@ NAMES = ["exogenous", "rule", "panel with extras"]
 NAMES += [f"{what} with {kind} laws" for what in ("result", "likelihood") for kind in KINDS]
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def built():
     with warnings.catch_warnings():

@@ -127,6 +127,7 @@ LARGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", LARGE)
 def test_large_models_satisfy_the_bellman_equation(design):
     rng = np.random.default_rng(0)

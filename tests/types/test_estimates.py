@@ -15,6 +15,7 @@ def small():
     return Mixture(None, 500)
 
 
+@pytest.mark.slow
 def test_it_is_the_maximum_of_the_dense_likelihood_with_its_errors(case):
     oracle, result = case
     at = oracle.params_of(result)
