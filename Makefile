@@ -7,8 +7,8 @@ COMPILED = pyproject.toml setup.py $(CYTHON) $(wildcard csrc/*.[ch] repad/_parti
 # Compiling every installed module is most of pip's time, so bytecode is cached on first use.
 INSTALL = $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
-# The two workers fill the cores that BLAS would use.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+# Two workers fill the cores that BLAS would use. Each takes a run of tests that share fixtures.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: demo test test-slow lint docs bench clean
 
@@ -38,8 +38,10 @@ clean:
 	rm -rf build csrc/build dist wheelhouse *.egg-info
 	find repad -name '*.so' -delete
 
+# The pip that comes with an older Python takes twice as long to resolve the rest.
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --upgrade pip
 
 build/installed: $(COMPILED) $(BIN)/pip
 	$(INSTALL) .

@@ -1,7 +1,7 @@
 """A law for each variable, in each form that repad holds it in, against one dense matrix."""
 
 import pickle
-from itertools import cycle
+from itertools import chain, cycle, repeat
 
 import numpy as np
 import pytest
@@ -122,6 +122,7 @@ def test_a_pickled_result_predicts_every_state_and_scores_its_panel(held):
     assert_allclose(result.score(*shop.data), shop.likelihood.value(shop.params), rtol=1e-9)
 
 
+@pytest.mark.slow
 @on(PAIRS[1::4] + STATIC)
 def test_simulated_rows_and_moves_have_the_exact_distribution(held):
     (shop, form), n = held, 5000
@@ -182,8 +183,13 @@ CHANGES = [new_params, new_condition, new_price, new_stock, new_partition]
 @pytest.mark.parametrize(
     "held, change, n_periods",
     [
-        pytest.param(pair, change, n, id=f"{name_of(pair)}-{change.__name__}")
-        for pair, change, n in zip(PAIRS + STATIC, cycle(CHANGES), cycle([None, 3]))
+        pytest.param(pair, change, n, id=f"{name_of(pair)}-{change.__name__}", marks=marks)
+        for pair, change, n, marks in zip(
+            PAIRS + STATIC,
+            cycle(CHANGES),
+            cycle([None, 3]),
+            chain([()] * 15, repeat(pytest.mark.slow)),
+        )
     ],
     indirect=["held"],
 )
