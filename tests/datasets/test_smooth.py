@@ -104,6 +104,7 @@ def test_choices_and_moves_are_drawn_by_the_laws_that_were_solved(design):
         assert shock.std() == pytest.approx(np.sqrt(1 - PERSISTENCE**2), rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_redraw_is_the_same_design_and_repeats_with_its_seed(design):
     first = simulated(design)

@@ -39,6 +39,7 @@ def test_another_panel_that_starts_later_is_predicted_and_scored(case):
     assert_allclose(case.result.score(panel, table.partition), score, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_periods", [None, 2])
 def test_simulated_rows_and_moves_have_the_exact_distribution(case, n_periods):
     """An agent is in a cell of one period or is not, so each cell's count is binomial."""

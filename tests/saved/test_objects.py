@@ -35,7 +35,14 @@ def assert_reads_alike(name, saved, expected):
             np.testing.assert_allclose(found[key], value, err_msg=key, **tolerance)
 
 
-@pytest.mark.parametrize(("version", "name"), [(v, name) for v in VERSIONS for name in fixture(v)])
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        pytest.param(version, name, marks=[pytest.mark.slow] * (name == "nonlinear model"))
+        for version in VERSIONS
+        for name in fixture(version)
+    ],
+)
 def test_a_saved_object_reads_as_it_did_also_when_saved_again(version, name):
     data, expected = fixture(version)[name]
     saved = pickle.loads(data)

@@ -15,6 +15,7 @@ def machines():
     return oracle, oracle.panel(oracle.rows.query("kind == 0"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [None, 12])
 @pytest.mark.parametrize("start", [0, 0.99])
 def test_it_is_the_maximum_of_the_profile(horizon, start):
