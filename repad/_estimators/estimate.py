@@ -58,7 +58,7 @@ class Estimate:
     value: Floats
     log_probabilities: Floats
     contradictions: Sequence[str] = ()
-    """Where the panel's moves disagree with the transitions that the user stated."""
+    """Doubts to warn of, as where the panel's moves disagree with the stated transitions."""
     rank: int | None = None
     """How many parameters the data determine. None in format version 1."""
     discount: float | None = None

@@ -11,6 +11,7 @@ from repad._estimators.identification import Identified, always_taken, identify
 from repad._estimators.options import Options
 from repad._estimators.problem import Problem
 from repad._estimators.search import Search
+from repad._estimators.two_steps import first_stage_bias
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._likelihood.discount import LEAST
 from repad._likelihood.moments import gram
@@ -55,15 +56,20 @@ def estimate_single(
     assert solved.policy is not None
     fields = verdict.fields(found, covariance)
     policy, has_estimates = solved.policy, ESTIMATED in fields["status"]
+    notes = [] if is_draw else doubts(problem, problem.bellman, policy.probabilities, has_estimates)
+    if options.method == "ccp" and has_estimates and not is_draw:
+        exact = search.full.differentiate(solved)
+        if (inverse := invert(exact.information, directions)) is not None:
+            step = inverse @ exact.gradient
+            step = step if basis is None else basis @ step
+            notes += first_stage_bias(problem.parameters, fields, step, "nfxp")
     return Estimate(
         **fields,
         **problem_fields(problem, search, solved),
         iterate=point.params if basis is None else basis @ point.params,
         value=problem.on_grid(policy.value),
         log_probabilities=problem.on_grid(policy.log_probabilities),
-        contradictions=()
-        if is_draw
-        else doubts(problem, problem.bellman, policy.probabilities, has_estimates),
+        contradictions=notes,
     )
 
 

@@ -1,13 +1,17 @@
 """The estimates of a game, with errors that include what was estimated of the players' beliefs."""
 
+import contextlib
+
 import numpy as np
 
+from repad._errors import ConvergenceError
 from repad._estimators.covariance import clustered, invert
 from repad._estimators.estimate import Estimate
 from repad._estimators.games.problem import GameProblem
 from repad._estimators.games.search import GameSearch, Round
 from repad._estimators.identification import identify
 from repad._estimators.options import Options
+from repad._estimators.two_steps import first_stage_bias
 from repad._estimators.verdict import NOT_A_MAXIMUM, Verdict
 from repad._laws.law import Law
 from repad._likelihood.moments import centred, gram, typical
@@ -40,8 +44,14 @@ def estimate_game(
             found = found._replace(failure=NOT_A_MAXIMUM if covariance is None else _NO_EQUILIBRIUM)
         values = values if solved is None else solved
     value, logs = board.policy(values)
+    fields = verdict.fields(found, covariance)
+    notes = [] if is_draw else problem.contradictions() + _rivals_of(last, others)
+    if options.method == "ccp" and found.failure is None and not is_draw:
+        with contextlib.suppress(ConvergenceError):
+            step = search.efficient_step(last.params, values).params - last.params
+            notes += first_stage_bias(payoffs.parameters, fields, step, "epl")
     return Estimate(
-        **verdict.fields(found, covariance),
+        **fields,
         parameters=payoffs.parameters,
         memory=payoffs.memory,
         iterate=last.params,
@@ -55,7 +65,7 @@ def estimate_game(
         unseen_actions=[],
         value=value,
         log_probabilities=logs,
-        contradictions=() if is_draw else problem.contradictions() + _rivals_of(last, others),
+        contradictions=notes,
         players=problem.arena.players,
     )
 

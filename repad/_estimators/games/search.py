@@ -94,6 +94,11 @@ class GameSearch:
         design = solved[..., :-1]
         return design, values + solved[..., -1] - design @ params, tangent.outlook
 
+    def efficient_step(self, params: Floats, values: Floats, tolerance: float = 1e-4) -> Round:
+        """One round of EPL."""
+        design, offset, outlook = self.equilibrium_slopes(params, values, tolerance)
+        return self._maximum(design, offset, params, outlook)
+
     def _npl(self, last: Round) -> Round:
         for rounds in range(1, self._max_iterations + 1):
             if last.found.failure or np.abs(last.chances - last.outlook.chances).max() < _SETTLED:
@@ -112,11 +117,10 @@ class GameSearch:
         for rounds in range(1, self._max_iterations + 1):
             try:
                 tolerance = np.clip(previous / 30, _SETTLED / 3, 1e-3)
-                design, offset, outlook = self.equilibrium_slopes(params, values, tolerance)
-                last = self._maximum(design, offset, params, outlook)
+                last = self.efficient_step(params, values, tolerance)
             except ConvergenceError:
                 return last.failed("the equilibrium condition became singular", rounds)
-            change = np.abs(last.chances - outlook.chances).max()
+            change = np.abs(last.chances - last.outlook.chances).max()
             if any(np.abs(last.chances - one).max() < _SAME for one in known):
                 return None
             if last.found.failure or (change < 10 * _SETTLED and tolerance < 1e-6):

@@ -1,0 +1,29 @@
+"""A two-step estimate says when it is far from the maximum likelihood estimate."""
+
+import re
+
+import pytest
+
+import repad
+from bench.games import designs
+
+
+def assert_warns_of_its_gap(model, panel, better):
+    with pytest.warns(repad.RepadWarning, match=f'two-step.*method="{better}"') as caught:
+        rough = model.fit(panel, method="ccp")
+    gaps = ((model.fit(panel, method=better).params - rough.params) / rough.std_errors).abs()
+    name, said = re.search(r"of '(.*)' is roughly (\d+)", str(caught[-1].message)).groups()
+    assert name == gaps.idxmax()
+    assert gaps.max() / 2 < int(said) < 2 * gaps.max()  # it comes of a single step
+
+
+def test_under_a_horizon():
+    simulation = repad.datasets.durable(3, n_agents=3000, random_state=0)
+    assert_warns_of_its_gap(simulation.model, simulation.panel, "nfxp")
+
+
+@pytest.mark.slow
+def test_in_a_game_with_strong_competition():
+    game = designs.entry_game(5)
+    data = game.solve(designs.truth(5, 4), n_starts=0).simulate(1600, 1, 0)
+    assert_warns_of_its_gap(game, designs.entry_panel(data, game), "epl")
