@@ -1,6 +1,7 @@
 """Thresholds that a greedy tree misplaced go back to the truth, and right ones stay."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import repad
@@ -104,3 +105,22 @@ def test_auto_is_as_good_as_the_true_labels_and_its_settings_repeat_it():
     assert repad.RePaD(**settings).fit(panel).partition_ == result.partition
     unmended = model.fit(panel, repad.RePaD(**settings | {"refine_to": None}))
     assert unmended.log_likelihood < best.log_likelihood - 20 < result.log_likelihood
+
+
+def random_boxes(values, rng, depth):
+    """Whether each row is in a high box of a random tree."""
+    left = values[:, rng.integers(4)] <= rng.uniform(0.3, 0.7)
+    if depth == 1:
+        return left ^ (rng.random() < 0.5)
+    return np.where(left, *(random_boxes(values, rng, depth - 1) for _ in "lr"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("boxes", [3, 4])  # in these, an index leads at eight leaves
+def test_a_deep_true_tree_is_not_given_up_for_an_index_that_starts_better(boxes):
+    data, rng = rows(2000)
+    data[[*"abcd"]] = values = rng.random((len(data), 4))
+    truth = random_boxes(values, np.random.default_rng(boxes), 4)
+    tree = repad.RePaDCV().fit(panel_of(choosing(data, rng, data.x - 4 + 6 * truth)))
+    shares = pd.Series(truth).groupby(tree.predict(data)).transform("mean")
+    assert not tree.partition_.indices and (shares.round() == truth).mean() > 0.99

@@ -60,16 +60,17 @@ class Search:
             if best.max_partitions <= _SHORT_PATH - _IDLE_SPLITS and not self._leaves_some(best):
                 return tried + self._try([] if is_default and is_draw else short[2:])
             smooth = self._try_richer([one for one in self._richer(best) if one.indices], True)
-            # Even a path that went on as its last two splits did would not catch a short one on
+            # Even a path that went on as its last four splits did would not catch a short one on
             # indices. A long one on indices proves nothing, since it has the plain splits too.
-            end, before = _top(tried), _top(tried, _SHORT_PATH - 2)
-            reach = end + (end - before) * (max(self._plan.sizes) - _SHORT_PATH) / 2
-            if is_default and _top(smooth, _SHORT_PATH) > reach + _CLEAR_LEAD:
+            plain = self._unmerged(tried)
+            pace = (_top(plain) - _top(plain, _SHORT_PATH - 4)) / 4
+            reach = _top(tried) + pace * (max(self._plan.sizes) - _SHORT_PATH)
+            if is_default and _top(self._unmerged(smooth), _SHORT_PATH) > reach + _CLEAR_LEAD:
                 return tried + smooth
         tried = self._try(grid[:2])
         more = self._try_richer(self._richer(self._best(tried)), may_stop)
-        plain, lead = (_top([x for x in tried + more if x[0].indices == kind]) for kind in (0, 1))
-        is_settled = is_default and lead > plain + _CLEAR_LEAD
+        rest, lead = (_top([x for x in tried + more if x[0].indices == kind]) for kind in (0, 1))
+        is_settled = is_default and lead > rest + _CLEAR_LEAD
         return tried + self._try([] if is_settled else grid[2:]) + more
 
     @cached_property
@@ -98,13 +99,18 @@ class Search:
         tried = self._try([one for one in grid if not (may_stop and one.indices)])
         for settings in (one for one in grid if may_stop and one.indices):
             own = self._try([replace(settings, max_partitions=2 * _SHORT_PATH)])
-            is_past = _top(own, 2 * (_SHORT_PATH - _IDLE_SPLITS)) >= _top(own)
+            path = self._unmerged(own)
+            is_past = _top(path, 2 * (_SHORT_PATH - _IDLE_SPLITS)) >= _top(path)
             tried += own if is_past else self._try([settings])
         return tried
 
+    def _unmerged(self, tried: Tried) -> Tried:
+        """Only these show how a path gains: a merged tree of any size has had all its splits."""
+        return [one for one in tried if one[1].merge == self._plan.merge[0]]
+
     def _best(self, tried: Tried) -> Settings:
         """The best tree that is not merged, at its own size."""
-        unmerged = [one for one in tried if one[1].merge == self._plan.merge[0]]
+        unmerged = self._unmerged(tried)
         settings, candidate, _ = unmerged[choose(unmerged, self._plan.paper_smoothing is not None)]
         return replace(settings, max_partitions=candidate.n_partitions)
 
