@@ -16,6 +16,9 @@ class _Range:
     high: float = math.inf
     missing: bool | None = None
 
+    def __bool__(self) -> bool:
+        return self.low < self.high or bool(self.missing)
+
     def union(self, other: "_Range") -> "_Range | None":
         missing = self.missing or other.missing
         if self.low >= self.high or other.low >= other.high:
@@ -48,13 +51,16 @@ def describe(tree: Tree, labels: Mapping[int, int]) -> list[str]:
         box: _Box = {}
         for split, left in path:
             box[split.variable] = _narrow(box.get(split.variable), split, left)
-        _add(boxes.setdefault(labels[leaf], []), box)
+        own = boxes.setdefault(labels[leaf], [])
+        if all(box.values()):
+            _add(own, box)
     with_missing = {s.variable for _, s in tree if isinstance(s, Threshold) and s.missing_seen}
     rules = []
     for label in sorted(boxes):
         parts = [_box_text(box, with_missing) for box in boxes[label]]
         bracket = len(parts) > 1
-        rules.append(" or ".join(f"({p})" if bracket and " and " in p else p for p in parts))
+        parts = [f"({p})" if bracket and " and " in p else p for p in parts]
+        rules.append(" or ".join(parts) or "no rows")
     return rules
 
 
@@ -64,12 +70,16 @@ def side_text(split: Split, left: bool) -> str:
 
 
 def _narrow(known: _Condition | None, split: Split, left: bool) -> _Condition:
+    """What is `known` of the variable, and this side too. It is false if no value has both."""
     if not isinstance(split, Threshold):
-        return split.left if left else split.right
+        side = split.left if left else split.right
+        return tuple(x for x in side if x in known) if isinstance(known, tuple) else side
     span = known if isinstance(known, _Range) else _Range()
-    if split.missing_seen:
+    if span.missing or (span.missing is None and split.missing_seen):
         span = replace(span, missing=split.missing_left == left)
-    return replace(span, high=split.value) if left else replace(span, low=split.value)
+    if left:
+        return replace(span, high=min(span.high, split.value))
+    return replace(span, low=max(span.low, split.value))
 
 
 def _add(boxes: list[_Box], box: _Box) -> None:
