@@ -103,7 +103,7 @@ class PartitionEstimator(Versioned, ABC):
         self._derived = derived if settings.indices else None
         if self.refine_to is not None:
             size = check_integer("refine_to", self.refine_to, 1)
-            self._mend(panel)
+            self._mend(panel, settings)
             if self.partition_._indices or self.partition_.n_partitions < size:
                 finer = self._refiner(signals).to(size)
                 self._adopt(panel, absorbed(coded, finer, lacking(coded, finer)))
@@ -114,9 +114,11 @@ class PartitionEstimator(Versioned, ABC):
             "outcome of that choice, and not known before it, remove it or use its lag."
         ]
 
-    def _mend(self, panel: Panel) -> bool:
+    def _mend(self, panel: Panel, settings: Settings) -> bool:
         """Move the thresholds that are clearly misplaced, and say whether there were any."""
-        better = mended(panel._coded, self.partition_, self.finite_horizon)
+        better = mended(
+            panel._coded, self.partition_, settings.finite_horizon, settings.min_observations
+        )
         if is_new := better is not self.partition_:
             self._adopt(panel, better)
         return is_new

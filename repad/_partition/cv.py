@@ -166,7 +166,7 @@ class RePaDCV(PartitionEstimator):
         self.cv_results_ = results_table(tried, chosen, len(plan.held), paper)
         refine_to = self.refine_to
         is_free = may_stop and is_default and self.merge is None and refine_to is None
-        if is_free and self._mend(panel):
+        if is_free and self._mend(panel, settings):
             refine_to = self.partition_.n_partitions
         others_too = {"merge_to": merge_to, "smoothing": self.smoothing, "refine_to": refine_to}
         self.best_params_ = vars(settings) | others_too

@@ -18,7 +18,7 @@ class RePaD(PartitionEstimator):
     lambda_rel
         The weight of transitions against choices. Zero ignores transitions.
     min_observations
-        The fewest rows that a leaf may have.
+        The fewest rows that a leaf may have as the tree grows.
     min_lift
         Growth stops when the best split improves the objective by a smaller fraction.
     smoothing

@@ -9,34 +9,48 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repad._data.coded import Coded
+from repad._data.covariates import Levels
 from repad._partition.counts import Floats
-from repad._partition.growth.boundary import between
+from repad._partition.growth.boundary import between, levels_in
 from repad._partition.partition import Partition
+from repad._partition.refinement import lacking
 from repad._partition.signals.relabelling import Relabelling
 from repad._partition.signals.targets import Indices
-from repad._partition.splits import Split, Threshold, as_numbers, children, descend
+from repad._partition.splits import Split, Subset, Threshold, as_numbers, children, descend
 
 _FEWEST_LEAVES = 5
 """In a smaller tree the splits are strong enough alone to be well placed."""
 _LEVEL = 1e-3
 """The chance that a tree which is right is changed."""
-_SLIGHT_GAIN, _FEW_ROWS = 1.0, 10
+_SLIGHT_GAIN = 1.0
+_FEW_ROWS, _SMALL_PARTITION = 10, 200
 _MOST_ROUNDS, _MOST_LEAVES = 12, 160
 
 
-def mended(coded: Coded, partition: Partition, finite_horizon: bool) -> Partition:
-    """The same object, unless some rows clearly belong under another of its labels."""
+def mended(coded: Coded, partition: Partition, finite_horizon: bool, fewest: int) -> Partition:
+    """The same object, unless some rows clearly belong under another of its labels.
+
+    A label that is left with under `fewest` rows, or with few that lack an action, is given up.
+    """
     has_thresholds = any(isinstance(split, Threshold) for _, split in partition._tree)
     if partition._indices or not has_thresholds or len(partition._labels) < _FEWEST_LEAVES:
         return partition
     for rounds in range(_MOST_ROUNDS):
-        one = _Round(coded, partition, finite_horizon, is_first=not rounds)
+        starved = _starved(coded, partition, fewest) if rounds else []
+        one = _Round(coded, partition, finite_horizon, not rounds, starved)
         if (found := one.run()) == partition or not (rounds or one.has_gained):
             break
         partition = found
     return partition
+
+
+def _starved(coded: Coded, partition: Partition, fewest: int) -> list[int]:
+    sizes = np.bincount(partition._label(coded), minlength=partition.n_partitions)
+    found = {k for k in lacking(coded, partition) if sizes[k] < _SMALL_PARTITION}
+    return sorted(found.union(np.flatnonzero(sizes < fewest).tolist()) - {int(sizes.argmax())})
 
 
 class _Round:
@@ -46,9 +60,15 @@ class _Round:
     """
 
     def __init__(
-        self, coded: Coded, partition: Partition, finite_horizon: bool, is_first: bool
+        self,
+        coded: Coded,
+        partition: Partition,
+        finite_horizon: bool,
+        is_first: bool,
+        starved: list[int],
     ) -> None:
         self._coded, self._old = coded, partition
+        self._kept = [k for k in range(partition.n_partitions) if k not in starved]
         self._steps = {node: step for step, (node, _) in enumerate(partition._tree)}
         self._rows = Relabelling(coded, partition._label(coded), finite_horizon)
         self._numbers: dict[Hashable, Floats] = {
@@ -84,14 +104,21 @@ class _Round:
             if len(worth) < _FEW_ROWS and worth.sum() < self._clear_gain:
                 stack.append((below[is_left_less], new, rows))  # the lesser side is dropped
                 continue
-            if isinstance(split, Threshold) and not split.missing_seen:
-                is_seen = bool(np.isnan(self._numbers[split.variable][rows]).any())
-                side = split.missing_left if is_seen else not is_left_less
-                split = replace(split, missing_left=side, missing_seen=is_seen)
             nodes = children(len(tree))
-            tree.append((new, split))
+            tree.append((new, self._having_seen(split, rows, left)))
             stack += [(below[1], nodes[1], rows[~left]), (below[0], nodes[0], rows[left])]
         return Partition._from_tree(tree, labels)
+
+    def _having_seen(self, split: Split, rows: Indices, left: NDArray[np.bool_]) -> Split:
+        """Other rows reach it now, and its rule must name their levels and missing values."""
+        column, is_larger = self._coded.q[split.variable], bool(left.mean() >= 0.5)
+        if isinstance(split, Subset):
+            assert isinstance(column, Levels)
+            sides = (levels_in(column, self._coded.source[rows[own]]) for own in (left, ~left))
+            return Subset(split.variable, next(sides), next(sides), is_larger)
+        if np.isnan(self._numbers[split.variable][rows]).any():
+            return replace(split, missing_seen=True)
+        return replace(split, missing_left=is_larger, missing_seen=False)
 
     def _moved(self, split: Threshold, values: Floats, for_left: Floats) -> Threshold:
         """To where it suits the two subtrees, given what each row gains by going left."""
@@ -114,8 +141,8 @@ class _Round:
         values = {name: own[rows] for name, own in self._numbers.items() if may_cut}
         orders = {name: _in_order(own) for name, own in values.items()}
         sides = {name: _Sides(len(ends)) for name, (_, ends) in orders.items() if len(ends)}
-        totals = np.zeros(self._rows.n_labels)
-        for k in range(len(totals)):
+        totals = np.full(self._old.n_partitions, -np.inf)
+        for k in self._kept:
             gains = self._rows.gains(rows, k)
             totals[k] = gains.sum()
             for name, own in sides.items():

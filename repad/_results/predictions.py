@@ -95,7 +95,8 @@ class Predictions:
         Returns
         -------
         float
-            The sum over its weighted rows.
+            The sum over its weighted rows. A choice that the fit rules out, since it never saw it
+            in such a state, counts as about -1e6 and not as minus infinity.
         """
         if isinstance(panel, DaskPanel):
             raise refusal("score", "Add up the logarithms of predict's chances of the choices.")

@@ -8,6 +8,7 @@ import repad
 from repad._partition.mending import mended
 from repad._partition.splits import Subset, Threshold
 from tests.partition.logits import assert_same_groups, choosing, panel_of, rows
+from tests.partition.test_rules import assert_rules_give_the_labels
 
 TRUE_CUTS = 0.3, 0.7, 0.5
 
@@ -26,7 +27,7 @@ def plane(seed, **options):
 
 
 def mend(data, partition):
-    return mended(panel_of(data)._coded, partition, False)
+    return mended(panel_of(data)._coded, partition, False, 50)
 
 
 @pytest.mark.parametrize("n_actions", [2, 3])
@@ -72,7 +73,20 @@ def test_missing_values_and_levels_keep_their_sides():
     data = choosing(data, rng, data.x - 4 + 6 * truth)
     found = mend(data, partition((0.45, 0.53)))
     assert_same_groups(found.apply(data), truth, 0.998)
-    assert "a <= 0.5" in str(found).replace("0.49", "0.5") and "or missing" in str(found)
+    assert_rules_give_the_labels(found, data)
+
+
+def test_a_label_that_is_left_with_a_sliver_is_given_up():
+    data, rng = plane(0)
+    truth = strips().apply(data)
+    data = choosing(data, rng, data.x - 4 + 6 * truth)
+    # Label 2 pools both true groups. Only some thirty odd rows are better off under it.
+    right = strips()
+    tree = [(0, Threshold("idle0", 0.0)), *((node + 2, split) for node, split in right._tree)]
+    labels = {1: 2} | {leaf + 2: label for leaf, label in right._labels.items()}
+    data.loc[data.idle0 < -2.6, "choice"] = data.x % 2
+    found = mend(data, repad.Partition._from_tree(tree, labels))
+    assert np.bincount(found.apply(data)).min() >= 50
 
 
 @pytest.mark.parametrize("seed", range(5))

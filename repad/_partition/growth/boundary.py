@@ -25,7 +25,7 @@ def find_split(
     column = coded.q[variable]
     left_is_larger = len(left) >= len(right)
     if isinstance(column, Levels):
-        sides = (_levels_in(column, coded.source[rows]) for rows in (left, right))
+        sides = (levels_in(column, coded.source[rows]) for rows in (left, right))
         return Subset(variable, next(sides), next(sides), left_is_larger)
 
     if column.bounds and is_own_bin(column, max_bins):
@@ -44,7 +44,7 @@ def find_split(
     return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
 
 
-def _levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ...]:
+def levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ...]:
     codes = np.flatnonzero(np.bincount(column.codes[rows] + 1)) - 1
     known = tuple(column.levels[code] for code in codes if code >= 0)
     return (*known, None) if codes[0] < 0 else known
@@ -58,4 +58,4 @@ def between(low: float, high: float) -> float:
         rounded = float(f"{middle:.{digits}e}")
         if low < rounded < high and abs(rounded - middle) < slack / 2:
             return rounded
-    return low  # the two are adjacent floats
+    return float(low)  # the two are adjacent floats

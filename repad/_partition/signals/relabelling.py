@@ -33,9 +33,9 @@ class _Outcome(NamedTuple):
 
 class Relabelling:
     def __init__(self, coded: Coded, labels: Indices, finite_horizon: bool) -> None:
-        cluster, self.n_labels = joint_codes(coded.group), int(labels.max()) + 1
+        cluster, n_labels = joint_codes(coded.group), int(labels.max()) + 1
         self._outcomes = [
-            _fitted(target, labels, self.n_labels, cluster)
+            _fitted(target, labels, n_labels, cluster)
             for target in targets_of(coded, finite_horizon)
         ]
         self._present = self._total(np.arange(len(labels)), labels)
