@@ -66,6 +66,12 @@ class Search:
         solved = self.full.evaluate(found.point.params)
         return self.full, found._replace(point=solved, slope=self.full.differentiate(solved))
 
+    def toward_maximum(self, start: Floats) -> Floats:
+        """Two steps up the full likelihood, or none from within an error of its maximum."""
+        with contextlib.suppress(ValueError, ConvergenceError):
+            return maximize(self.full, start, self.bounds, 2, tolerance=1.0).point.params
+        return start
+
     def _climb(self, objective: Objective, start: Floats) -> Maximum:
         """Maximise `objective`, from starting values that may be far off."""
         start, nonlinear = np.clip(start, *self.bounds), self._utility.nonlinear

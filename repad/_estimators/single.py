@@ -58,11 +58,9 @@ def estimate_single(
     policy, has_estimates = solved.policy, ESTIMATED in fields["status"]
     notes = [] if is_draw else doubts(problem, problem.bellman, policy.probabilities, has_estimates)
     if options.method == "ccp" and has_estimates and not is_draw:
-        exact = search.full.differentiate(solved)
-        if (inverse := invert(exact.information, directions)) is not None:
-            step = inverse @ exact.gradient
-            step = step if basis is None else basis @ step
-            notes += first_stage_bias(problem.parameters, fields, step, "nfxp")
+        step = search.toward_maximum(point.params) - point.params
+        step = step if basis is None else basis @ step
+        notes += first_stage_bias(problem.parameters, fields, step, "nfxp")
     return Estimate(
         **fields,
         **problem_fields(problem, search, solved),

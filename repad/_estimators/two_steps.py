@@ -16,7 +16,7 @@ _FAR = 2.0
 def first_stage_bias(
     parameters: Sequence[Parameter], fields: dict[str, Any], step: Floats, better: str
 ) -> list[str]:
-    """A warning, if one `step` toward the maximum of the full likelihood is long."""
+    """A warning, if the `step` toward the maximum of the full likelihood is long."""
     errors = np.sqrt(fields["covariance"].diagonal())
     known = np.flatnonzero((np.asarray(fields["status"]) == ESTIMATED) & (errors > 0))
     lengths = np.abs(step[known]) / errors[known]
