@@ -284,7 +284,8 @@ def _of_types(estimate: Estimate) -> list[str]:
         order = f"Types are ordered by their chance of {estimate.actions[0]!r}, the highest first."
     names = ", ".join(dict.fromkeys(str(one.name) for one in mixture.readings))
     shares = f"depend on an agent's first {names}" if names else "are the same in all first states"
-    starts = f"{mixture.n_agreeing} of {len(mixture.starts)} starts reached this maximum."
+    top = "one maximum with all the types" if mixture.surplus else "this maximum"
+    starts = f"{mixture.n_agreeing} of {len(mixture.starts)} starts reached {top}."
     return [f"{order} Their shares {shares}. {starts}", *filter(None, [mixture.surplus])]
 
 

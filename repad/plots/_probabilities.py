@@ -20,6 +20,8 @@ from repad.plots._series import pick, pick_actions, styles, without_lines
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_VALUES = 2000
+
 
 def choice_probabilities(
     result: Result,
@@ -134,10 +136,19 @@ def _count_type(estimate: Estimate, result: Result, x: Hashable) -> tuple[NDArra
         logs = at_rows(estimate, result.model, columns, moments)[1]
     codes = space.codes(places) | {space.time: space.moments_at(places)}
     values = np.zeros(1) if x == PARTITION else np.asarray(space.levels.get(x, space.times))
+    if exact is not None and x in space.continuous:
+        values, codes[x] = _distinct(exact.columns[x])
     counts = np.zeros((len(values), space.n_partitions, 2, rows.shape[1]))
     both = np.stack([rows, rows.sum(axis=1, keepdims=True) * np.exp(logs)], axis=1)
     np.add.at(counts, (codes[x] * (x != PARTITION), codes[PARTITION]), both)
     return values, counts.transpose(2, 0, 1, 3)
+
+
+def _distinct(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """The means of values that a plot could not tell apart, and each one's place among those."""
+    fine = np.floor((values - values.min()) * (_MOST_VALUES / (np.ptp(values) or 1)))
+    codes = np.unique(fine, return_inverse=True)[1]
+    return np.bincount(codes, values) / np.bincount(codes), codes
 
 
 def _bins(places: Floats, most: int) -> NDArray[np.intp]:
