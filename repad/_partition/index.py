@@ -52,14 +52,47 @@ class Addend(NamedTuple):
         return f"max({name} {'-+'[at < 0]} {abs(at):.12g}, 0)" if at else f"max({name}, 0)"
 
 
+class Product(NamedTuple):
+    """`coefficient` times the shapes of two numbers, each less its centre."""
+
+    factors: tuple[Addend, ...]
+    centres: tuple[float, ...]
+    coefficient: float = 1.0
+
+    def values(
+        self,
+        columns: Mapping[Hashable, Covariate],
+        rows: NDArray[np.intp],
+        quantiles: Mapping[Hashable, tuple[float, ...]],
+    ) -> Floats:
+        first, second = (
+            one.shape(as_numbers(x := one.variable, columns[x], rows), quantiles[x]) - centre
+            for one, centre in zip(self.factors, self.centres, strict=True)
+        )
+        return self.coefficient * first * second
+
+    def text(self) -> str:
+        return " * ".join(
+            f"({one.text()} {'-+'[centre < 0]} {abs(centre):.12g})" if centre else one.text()
+            for one, centre in zip(self.factors, self.centres, strict=True)
+        )
+
+
 @dataclass(frozen=True)
 class Index:
     addends: tuple[Addend, ...]
     quantiles: tuple[tuple[Hashable, tuple[float, ...]], ...]
     """Of each number in the training rows, evenly from its least value to its greatest."""
+    products: tuple[Product, ...] = ()
 
     @property
     def variables(self) -> list[Hashable]:
+        factors = (one for product in self.products for one in product.factors)
+        return list(dict.fromkeys(one.variable for one in (*self.addends, *factors)))
+
+    @property
+    def alone(self) -> list[Hashable]:
+        """The variables that have a term outside the products."""
         return list(dict.fromkeys(addend.variable for addend in self.addends))
 
     def contribution(self, variable: Hashable, column: Covariate, rows: NDArray[np.intp]) -> Floats:
@@ -75,26 +108,32 @@ class Index:
 
     def values(self, columns: Mapping[Hashable, Covariate], rows: NDArray[np.intp]) -> Floats:
         total = np.zeros(len(rows))
-        for variable in self.variables:
+        for variable in self.alone:
             total += self.contribution(variable, columns[variable], rows)
+        for product in self.products:
+            total += product.values(columns, rows, dict(self.quantiles))
         return total
 
     def column(self, columns: Mapping[Hashable, Covariate]) -> Numbers:
         """For every row of `columns`."""
-        first = columns[self.addends[0].variable]
+        first = columns[self.variables[0]]
         n_rows = len(first.values if isinstance(first, Numbers) else first.codes)
         return Numbers(self.values(columns, np.arange(n_rows)))
 
     def formula(self) -> str:
         parts = []
-        for variable in self.variables:
+        for variable in self.alone:
             own = [addend for addend in self.addends if addend.variable == variable]
             if own[0].kind == LEVEL and len(own) > _MOST_LEVELS_SHOWN:
                 parts.append(f"+ effect({variable})")
                 continue
-            parts += [f"{'+-'[a.coefficient < 0]} {abs(a.coefficient):g} {a.text()}" for a in own]
-        text = " ".join(parts)
+            parts += map(_signed, own)
+        text = " ".join([*parts, *map(_signed, self.products)])
         return text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def _signed(term: Addend | Product) -> str:
+    return f"{'+-'[term.coefficient < 0]} {abs(term.coefficient):g} {term.text()}"
 
 
 def rounded(value: float, digits: int = 3) -> float:

@@ -8,7 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from repad._files import atomic_path
-from repad._partition.index import ABOVE, CLIPPED, KINDS, LEVEL, LOG, N_QUANTILES, Addend, Index
+from repad._partition.index import (
+    ABOVE,
+    CLIPPED,
+    KINDS,
+    LEVEL,
+    LOG,
+    N_QUANTILES,
+    Addend,
+    Index,
+    Product,
+)
 from repad._partition.splits import Split, Subset, Threshold, Tree, children
 
 FORMAT = "repad.Partition"
@@ -125,14 +135,27 @@ def _read_split(record: dict[str, Any]) -> Split:
 
 
 def _index_fields(name: str, index: Index) -> dict[str, Any]:
+    products = [
+        {
+            "factors": [
+                _term_fields(one) | {"centre": centre}
+                for one, centre in zip(factors, centres, strict=True)
+            ],
+            "coefficient": coefficient,
+        }
+        for factors, centres, coefficient in index.products
+    ]
     return {
         "name": name,
-        "terms": [
-            one._replace(at=list(one.at) if one.kind == CLIPPED else one.at)._asdict()
-            for one in index.addends
-        ],
+        "terms": [_term_fields(one) | {"coefficient": one.coefficient} for one in index.addends],
+        **({"products": products} if products else {}),
         "quantiles": [{"variable": x, "values": list(values)} for x, values in index.quantiles],
     }
+
+
+def _term_fields(term: Addend) -> dict[str, Any]:
+    at = list(term.at) if term.kind == CLIPPED else term.at
+    return {"variable": term.variable, "kind": term.kind, "at": at}
 
 
 def _read_indices(document: dict[str, Any], tree: Tree) -> dict[str, Index]:
@@ -152,25 +175,45 @@ def _read_index(record: dict[str, Any]) -> Index:
         if len(values) != N_QUANTILES or values != sorted(values):
             raise ValueError("the quantiles of an index are not in order, or not all there")
         quantiles[_field(own, "variable", str, int)] = tuple(values)
-    addends = []
-    for term in _field(record, "terms", list):
-        variable, kind = _field(term, "variable", str, int), _field(term, "kind", str)
-        at: Any
-        if kind == CLIPPED:
-            at = tuple(map(_number, _field(term, "at", list)))
-            if len(at) != 2 or at[0] > at[1]:
-                raise ValueError("a clipped term of an index lacks its two ends, in order")
-        else:
-            at = _field(term, "at", str, int, float, bool, type(None))
-            at = _number(at) if kind in (LOG, ABOVE) else at
-        if kind not in KINDS or (kind == LEVEL) == (variable in quantiles):
-            raise ValueError("a term of an index is of no known kind, or lacks its quantiles")
-        if kind == LOG and quantiles[variable][0] + at <= 0:
-            raise ValueError("an index takes the logarithm of a number that is not positive")
-        addends.append(Addend(variable, kind, at, _number(_field(term, "coefficient", float, int))))
-    if not addends:
+    addends = [
+        _read_term(own, quantiles)._replace(coefficient=_number_in(own, "coefficient"))
+        for own in _field(record, "terms", list)
+    ]
+    listed = _field(record, "products", list) if "products" in record else []
+    products = [_read_product(own, quantiles) for own in listed]
+    if not (addends or products):
         raise ValueError("an index has no terms")
-    return Index(tuple(addends), tuple(quantiles.items()))
+    return Index(tuple(addends), tuple(quantiles.items()), tuple(products))
+
+
+def _read_product(record: Any, quantiles: Mapping[Any, tuple[float, ...]]) -> Product:
+    records = _field(record, "factors", list)
+    factors = tuple(_read_term(own, quantiles) for own in records)
+    if len(factors) != 2 or any(one.kind == LEVEL for one in factors):
+        raise ValueError("a product of an index is not one of two numbers")
+    centres = tuple(_number_in(own, "centre") for own in records)
+    return Product(factors, centres, _number_in(record, "coefficient"))
+
+
+def _read_term(term: Any, quantiles: Mapping[Any, tuple[float, ...]]) -> Addend:
+    variable, kind = _field(term, "variable", str, int), _field(term, "kind", str)
+    at: Any
+    if kind == CLIPPED:
+        at = tuple(map(_number, _field(term, "at", list)))
+        if len(at) != 2 or at[0] > at[1]:
+            raise ValueError("a clipped term of an index lacks its two ends, in order")
+    else:
+        at = _field(term, "at", str, int, float, bool, type(None))
+        at = _number(at) if kind in (LOG, ABOVE) else at
+    if kind not in KINDS or (kind == LEVEL) == (variable in quantiles):
+        raise ValueError("a term of an index is of no known kind, or lacks its quantiles")
+    if kind == LOG and quantiles[variable][0] + at <= 0:
+        raise ValueError("an index takes the logarithm of a number that is not positive")
+    return Addend(variable, kind, at)
+
+
+def _number_in(record: Any, name: str) -> float:
+    return _number(_field(record, name, float, int))
 
 
 def _number(value: Any) -> float:

@@ -33,7 +33,8 @@ def index(
     """Draw each variable's contribution to an index, over its percentiles in the training rows.
 
     A number's curve is zero at its median. A categorical variable is a mark for each level's
-    effect, from the lowest to the highest, with their names if they are few.
+    effect, from the lowest to the highest, with their names if they are few. Products of two
+    variables are left out, as if the other were at its median.
 
     Parameters
     ----------
@@ -67,7 +68,7 @@ def index(
             f"The indices are {shortlist(indices)}, not {name!r}. {suggest(name, indices)}"
         )
     own, quantiles = indices[name], dict(indices[name].quantiles)
-    shown = own.variables[: check_integer("max_variables", max_variables, 1)]
+    shown = own.alone[: check_integer("max_variables", max_variables, 1)]
 
     ax, percent = open_axes(ax), np.linspace(0, 100, N_QUANTILES)[1:-1]
     ax.axhline(0, color="0.8", lw=0.8)
@@ -82,9 +83,10 @@ def index(
             style |= _draw_levels(ax, own, variable, style)
         entries.append((str(variable), style))
     title = "percentile of the variable"
-    if len(shown) < len(own.variables):
-        title += f" (top {len(shown)} of {len(own.variables)})"
-    return finish(ax, (title, f"contribution to the {name}"), entries)
+    if len(shown) < len(own.alone):
+        title += f" (top {len(shown)} of {len(own.alone)})"
+    what = f"contribution to the {name}" + ", without its products" * bool(own.products)
+    return finish(ax, (title, what), entries)
 
 
 def _draw_levels(ax: Axes, own: Index, variable: Hashable, style: dict[str, Any]) -> dict[str, Any]:

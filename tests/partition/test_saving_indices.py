@@ -43,6 +43,13 @@ def test_the_fixture_labels_rows_as_the_format_says():
     assert repad.Partition.load(FIXTURE).apply(PEOPLE).tolist() == LABELS
 
 
+def test_the_fixture_with_a_product_does_too():
+    age, income = PEOPLE.age.fillna(30), PEOPLE.income.fillna(12).clip(lower=2)
+    index = 0.01 * age + 0.2 * (age - 30) * ((income + 1).map(math.log) - 2.5)
+    partition = repad.Partition.load(FIXTURE.with_name("partition-v2-products.json"))
+    assert partition.apply(PEOPLE).tolist() == (index > 0.5).tolist()
+
+
 def test_the_fixture_is_saved_as_it_was_read(tmp_path):
     repad.Partition.load(FIXTURE).save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(FIXTURE.read_text())

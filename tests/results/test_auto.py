@@ -74,13 +74,13 @@ def test_no_partition_is_left_unidentified_where_an_index_rules_out_an_action():
 
 
 def test_it_warns_where_q_still_matters():
-    """Many products of two variables, which neither an index nor a few pairs can follow."""
-    data, rng = rows(400)
-    q = rng.normal(size=(len(data), 12))
-    data[[f"q{j}" for j in range(12)]] = q
-    data = choosing(data, rng, (q[:, ::2] * q[:, 1::2]).sum(axis=1) + 0.3 * data.x)
+    """Beside a sum there is a diagonal band, which neither an index nor a pair can follow."""
+    data, rng = rows(1000)
+    data[[*"abcdef"]] = q = rng.normal(size=(len(data), 6))
+    band = 2 * (abs(data.a + data.b) < 0.6)
+    data = choosing(data, rng, 0.4 * q[:, 2:].sum(axis=1) + band + 0.3 * data.x - 1)
     model = repad.Model({0: {}, 1: {"slope": "x", "f": "partition"}}, 0)
-    with pytest.warns(repad.PartitionWarning, match="estimates may be biased"):
+    with pytest.warns(repad.PartitionWarning, match="'[ab]', '[ab]'.*may be biased"):
         result = model.fit(panel_of(data), "auto")
     assert result.check().loc["q", "verdict"] == "fails"
 

@@ -10,9 +10,10 @@ from repad._data.coded import Coded
 from repad._data.covariates import Covariate, Numbers
 from repad._partition.index import LEVEL, Index
 from repad._partition.signals.features import Signals
-from repad._partition.signals.indices import LearnedIndex, Shapes, learn_index
+from repad._partition.signals.indices import LearnedIndex, learn_index
 from repad._partition.signals.pairs import Pair, as_splits, best_products
 from repad._partition.signals.regression import Regression
+from repad._partition.signals.shapes import Shapes
 from repad._partition.signals.significance import q_test
 from repad._partition.signals.targets import targets_of
 from repad._partition.splits import Split, Tree, children
@@ -43,8 +44,13 @@ class Derived:
                 if product.p_value < _PAIR_LEVEL and product.is_hidden and is_new:
                     found_pairs[names] = as_splits(coded, features, product, residuals)
 
+        disagreeing = [
+            _disagree(x, coded, coded.source).astype(float) for x in found_pairs.values()
+        ]
         found = [
-            (fit.target.name, learn_index(coded, fit, features, shapes)) for fit in fits if indices
+            (fit.target.name, learn_index(coded, fit, features, shapes, disagreeing))
+            for fit in fits
+            if indices
         ]
         kept: dict[str, LearnedIndex] = {}
         values: list[NDArray[np.float64]] = []
@@ -84,8 +90,7 @@ class Derived:
             q = {name: column for name, column in q.items() if name in used}
         every = np.arange(coded.n_source_rows)
         for name, pair in self.pairs.items():
-            first, second = (split.goes_left(coded.q[split.variable], every) for split in pair)
-            q[name] = Numbers((first != second).astype(np.uint8), (0, 1))
+            q[name] = Numbers(_disagree(pair, coded, every).astype(np.uint8), (0, 1))
         return replace(
             coded,
             q=q | {name: _in_hundredths(one.column(coded.q)) for name, one in self.indices.items()},
@@ -133,6 +138,11 @@ def still_predicts(signals: Signals, finite_horizon: bool, labels: NDArray[np.in
     coded, labels = signals.coded, signals.of_sample(labels)
     fits = (Regression(target) for target in targets_of(coded, finite_horizon, labels))
     return q_test(signals.features, [fit.residuals(len(coded)) for fit in fits]).p_value
+
+
+def _disagree(pair: Pair, coded: Coded, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+    first, second = (split.goes_left(coded.q[split.variable], rows) for split in pair)
+    return first != second
 
 
 def _in_hundredths(column: Numbers) -> Numbers:

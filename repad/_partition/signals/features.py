@@ -1,7 +1,7 @@
 """q as bounded features, whose sums by agent make score tests."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,12 +95,10 @@ class Features:
         if blocks:
             self._codes = _bin.interleave([own for own, _ in blocks])
 
-    def values(self, n_features: int, rows: NDArray[np.intp]) -> NDArray[np.float32]:
-        """(the first features, rows)."""
-        tables = self._tables[:n_features]
-        return np.array(
-            [table.astype(np.float32).take(codes.take(rows)) for codes, table in tables]
-        )
+    def values(self, features: Iterable[int], rows: slice) -> NDArray[np.float32]:
+        """(features, rows)."""
+        tables = (self._tables[j] for j in features)
+        return np.array([table.astype(np.float32).take(codes[rows]) for codes, table in tables])
 
     def is_high(self, j: int) -> NDArray[np.bool_]:
         """Whether a feature is above its mean in each row."""
@@ -119,6 +117,12 @@ class Features:
             row[:] = high = self.is_high(j)
             row -= np.float32(np.count_nonzero(high) / len(high))
         return np.array(own, dtype=np.intp), halves
+
+    @functools.cached_property
+    def trends(self) -> tuple[list[Hashable], NDArray[np.float32]]:
+        """The numbers that vary, and (those, rows): their ranks, with a spread of 1."""
+        own = [j for j, name in enumerate(self.names) if name.kind == TREND][:_MOST_HALVES]
+        return [self.names[j].variable for j in own], self.values(own, slice(None))
 
     def scores(self, residuals: Residuals) -> Scores:
         """As `score` would give for a matrix of the features."""
@@ -157,6 +161,28 @@ def _standardised(by_cluster: Floats, plain: Floats, whole: Floats) -> Scores:
     # Clustered errors alone are too small where a feature's few rows happen to have no event.
     errors = np.sqrt(np.maximum((by_cluster**2).sum(axis=0), plain))
     return Scores(by_cluster / errors, by_cluster.sum(axis=0) / np.sqrt(plain))
+
+
+def sum_p_value(by_cluster: Floats) -> float:
+    """Of the sum of squared z's, by three moments of its law under random signs of clusters."""
+    from scipy.special import chdtrc
+
+    gram = (
+        by_cluster.T @ by_cluster
+        if by_cluster.shape[1] < len(by_cluster)
+        else by_cluster @ by_cluster.T
+    )
+    own = (by_cluster**2).sum(axis=1)
+    second, third = np.vdot(gram, gram), np.vdot(gram @ gram, gram)
+    if second - own @ own <= 1e-9:
+        return 1.0
+    n_free, total = second**3 / third**2, by_cluster.sum(axis=0)
+    return float(
+        chdtrc(
+            n_free,
+            max(n_free + (total @ total - own.sum()) * np.sqrt(n_free / (second - own @ own)), 0),
+        )
+    )
 
 
 def by_group(group: NDArray[np.integer], weights: NDArray[Any]) -> Any:

@@ -5,7 +5,8 @@ keeps the terms that pass a test. Tests are clustered, so that a variable that m
 copy of an agent in a draw, is no evidence.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from repad._data.covariates import Levels
 from repad._partition import index as kinds
 from repad._partition.counts import Floats, sums
 from repad._partition.growth.many_levels import CLEAR_Z, likeness
-from repad._partition.index import N_QUANTILES, Addend, Index, rounded
+from repad._partition.index import Addend, Index, Product, rounded
 from repad._partition.signals.features import (
     BEND,
     BLOCK,
@@ -25,9 +26,10 @@ from repad._partition.signals.features import (
     by_group,
     cross_table,
 )
+from repad._partition.signals.products import find_products
 from repad._partition.signals.regression import Regression
+from repad._partition.signals.shapes import Shapes, standardised
 from repad._partition.signals.targets import Target
-from repad._partition.splits import as_numbers
 
 _MOST_ROUNDS, _MOST_OFFERED = 8, 16
 _SCREEN_Z, _BEND_Z = 2.0, 2.5
@@ -35,8 +37,6 @@ _FURTHER_TERM = 10.0
 """The chi-squared that a variable's second term needs."""
 _SIMPLER = {kinds.LOG: 2.0, kinds.ABOVE: 4.0, kinds.CLIPPED: 2.0}
 """What a curved term must gain over a straight one."""
-_WILD, _TAME = 50, 5
-"""In interquartile ranges from the median: where a value may be a code, and where it is not."""
 
 
 class LearnedIndex(NamedTuple):
@@ -48,57 +48,37 @@ class LearnedIndex(NamedTuple):
     of_choices: bool
 
 
-class Shapes:
-    """The terms that each variable can have, and their columns."""
-
-    def __init__(self, coded: Coded) -> None:
-        self._coded = coded
-        self._last: tuple[Hashable, Floats] = None, np.zeros(0)
-        self.quantiles: dict[Hashable, tuple[float, ...]] = {}
-
-    def numeric(self, variable: Hashable, with_bends: bool) -> list[Addend]:
-        if variable not in self.quantiles:
-            values = self._numbers(variable)
-            known = np.sort(values[values == values])
-            places = np.linspace(0, len(known) - 1, N_QUANTILES).round().astype(np.intp)
-            self.quantiles[variable] = tuple(known[places].tolist())
-        own = np.array(self.quantiles[variable])
-        found, middle = [Addend(variable, kinds.LINEAR)], own[N_QUANTILES // 2]
-        if own[0] >= 0 and own[-2] - middle > 1.5 * (middle - own[1]) and own[-2] > own[0]:
-            shift = 0.0 if own[0] > 0 else min(1.0, rounded(own[own > 0][0], 1))
-            found.append(Addend(variable, kinds.LOG, shift))
-        distance, width = np.abs(own - middle), own[15] - own[5]
-        if distance.max() > _WILD * width > 0:
-            own = own.clip(*own[distance <= _TAME * width][[0, -1]])
-            ends = own[[0, -1]].round(1 - int(np.floor(np.log10(width))))
-            found.append(Addend(variable, kinds.CLIPPED, tuple(ends.tolist())))
-        if with_bends:
-            digits = 1 - int(np.floor(np.log10((own[-2] - own[1]) or (own[-1] - own[0]) or 1)))
-            knots = np.unique(own[[2, 5, 7, 10, 13, 15, 18]].round(digits))
-            found += [
-                Addend(variable, kinds.ABOVE, float(at)) for at in knots if own[0] < at < own[-1]
-            ]
-        return found
-
-    def column(self, addend: Addend) -> Floats:
-        variable, source = addend.variable, self._coded.source
-        if addend.kind == kinds.LEVEL:
-            return Index((addend,), ()).contribution(variable, self._coded.q[variable], source)
-        return addend.shape(self._numbers(variable), self.quantiles[variable])
-
-    def _numbers(self, variable: Hashable) -> Floats:
-        if variable != self._last[0]:
-            self._last = variable, as_numbers(variable, self._coded.q[variable], self._coded.source)
-        return self._last[1]
-
-
 def learn_index(
-    coded: Coded, fit: Regression, features: Features, shapes: Shapes
+    coded: Coded, fit: Regression, features: Features, shapes: Shapes, pairs: Sequence[Floats]
 ) -> LearnedIndex | None:
-    """`fit` has no terms of q yet, and ends with those of the index."""
+    """`fit` has no terms of q yet. What the columns `pairs` explain needs no product."""
+    target, start = fit.target, fit.deviance
+    addends, products = _sum_of_terms(coded, fit, features, shapes), []
+    if found := find_products(fit, features, shapes, pairs):
+        columns = [column for _, column, _ in found]
+        fit = Regression(target._replace(controls=np.column_stack([*columns, target.controls])))
+        addends = _sum_of_terms(coded, fit, features, shapes)
+        products = [
+            one._replace(coefficient=rounded(slope / spread))
+            for (one, _, spread), slope in zip(found, fit.slopes, strict=False)
+        ]
+    gain = (start - fit.deviance) / 2
+    for variable, codes in features.many.items():
+        effects, more = _level_effects(coded, variable, codes[target.rows], fit, features)
+        addends, gain = addends + effects, gain + more
+    if not (addends or products):
+        return None
+    index, shares = _finished(coded, target, addends, products, shapes)
+    return LearnedIndex(index, gain, shares, target.is_choice)
+
+
+def _sum_of_terms(
+    coded: Coded, fit: Regression, features: Features, shapes: Shapes
+) -> list[Addend]:
+    """`fit` ends with these terms."""
     from scipy.special import chdtri
 
-    target, start = fit.target, fit.deviance
+    target = fit.target
     entry, n_controls = chdtri(1, 0.05 / (4 * len(coded.q))), target.controls.shape[1]
     chosen: list[Addend] = []
     columns: dict[Addend, tuple[Floats, float]] = {}
@@ -108,7 +88,7 @@ def learn_index(
             break
         offered = [one for one in _offers(features, z, chosen, shapes) if one not in chosen]
         for addend in (one for one in offered if one not in columns):
-            columns[addend] = _standardised(shapes.column(addend).take(target.rows))
+            columns[addend] = standardised(shapes.column(addend).take(target.rows))
         pool = chosen + [one for one in offered if columns[one][1] > 0]
         design = _side_by_side([*target.controls.T, *(columns[one][0] for one in pool)], target)
         kept, slopes = _stepwise(fit, design, features, pool, len(chosen), entry)
@@ -118,12 +98,7 @@ def learn_index(
         fit.refit(design.take(kept, axis=1), slopes)
 
     pairs = zip(chosen, fit.slopes[n_controls:], strict=True)
-    addends = [one._replace(coefficient=rounded(slope / columns[one][1])) for one, slope in pairs]
-    gain = (start - fit.deviance) / 2
-    for variable, codes in features.many.items():
-        effects, more = _level_effects(coded, variable, codes[target.rows], fit, features)
-        addends, gain = addends + effects, gain + more
-    return _finished(coded, target, addends, shapes, gain) if addends else None
+    return [one._replace(coefficient=rounded(slope / columns[one][1])) for one, slope in pairs]
 
 
 def _offers(features: Features, z: Floats, chosen: list[Addend], shapes: Shapes) -> list[Addend]:
@@ -150,14 +125,6 @@ def _side_by_side(columns: list[Floats], target: Target) -> Floats:
     for first in range(0, len(design) if columns else 0, BLOCK):
         design[first : first + BLOCK] = np.array([x[first : first + BLOCK] for x in columns]).T
     return design
-
-
-def _standardised(column: Floats) -> tuple[Floats, float]:
-    size = float(max(column.max(), -column.min())) or 1.0
-    column = column * (1 / size)
-    column -= column.mean()
-    spread = float(np.sqrt(column @ column / len(column)))
-    return (column / spread, spread * size) if spread > 1e-12 else (column, 0.0)
 
 
 def _stepwise(
@@ -228,12 +195,17 @@ def _level_effects(
 
 
 def _finished(
-    coded: Coded, target: Target, addends: list[Addend], shapes: Shapes, gain: float
-) -> LearnedIndex:
-    """With the variables that matter most first."""
-    quantiles = {x: shapes.quantiles[x] for x, kind, *_ in addends if kind != kinds.LEVEL}
-    index, rows = Index(tuple(addends), tuple(quantiles.items())), coded.source[target.rows]
-    parts = {x: index.contribution(x, coded.q[x], rows) for x in index.variables}
+    coded: Coded, target: Target, addends: list[Addend], products: list[Product], shapes: Shapes
+) -> tuple[Index, dict[Hashable, float]]:
+    """With the variables that matter most first, and the share of each."""
+    terms = [*addends, *(one for product in products for one in product.factors)]
+    quantiles = {x: shapes.quantiles[x] for x, kind, *_ in terms if kind != kinds.LEVEL}
+    index = Index(tuple(addends), tuple(quantiles.items()), tuple(products))
+    rows = coded.source[target.rows]
+    parts = {x: index.contribution(x, coded.q[x], rows) for x in index.alone}
+    for product in products:
+        half = product.values(coded.q, rows, quantiles) / 2
+        parts |= {x: parts.get(x, 0) + half for x, *_ in product.factors}
     total = np.sum([*parts.values()], axis=0)
     sizes = {
         x: max(float((part - part.mean()) @ total), 1e-3 * len(rows) * part.var())
@@ -241,4 +213,4 @@ def _finished(
     }
     addends = sorted(addends, key=lambda one: (-sizes[one.variable], str(one.variable)))
     shares = {x: size / (sum(sizes.values()) or 1.0) for x, size in sizes.items()}
-    return LearnedIndex(Index(tuple(addends), index.quantiles), gain, shares, target.is_choice)
+    return replace(index, addends=tuple(addends)), shares

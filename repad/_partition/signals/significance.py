@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from repad._partition.counts import Floats
 from repad._partition.growth.many_levels import likeness
-from repad._partition.signals.features import BEND, Features, Residuals, Scores
+from repad._partition.signals.features import BEND, Features, Residuals, Scores, sum_p_value
 from repad._partition.signals.pairs import best_products
 from repad._partition.signals.patches import best_patch
 from repad._partition.splits import Tree
@@ -30,28 +30,6 @@ def joint_p_value(p_values: Sequence[float] | Floats) -> float:
     """Of the least, by Sidak's rule."""
     least = float(np.min(p_values, initial=1.0))
     return 1.0 if least >= 1 else float(-np.expm1(len(p_values) * np.log1p(-least)))
-
-
-def sum_p_value(by_cluster: Floats) -> float:
-    """Of the sum of squared z's, by three moments of its law under random signs of clusters."""
-    from scipy.special import chdtrc
-
-    gram = (
-        by_cluster.T @ by_cluster
-        if by_cluster.shape[1] < len(by_cluster)
-        else by_cluster @ by_cluster.T
-    )
-    own = (by_cluster**2).sum(axis=1)
-    second, third = np.vdot(gram, gram), np.vdot(gram @ gram, gram)
-    if second - own @ own <= 1e-9:
-        return 1.0
-    n_free, total = second**3 / third**2, by_cluster.sum(axis=0)
-    return float(
-        chdtrc(
-            n_free,
-            max(n_free + (total @ total - own.sum()) * np.sqrt(n_free / (second - own @ own)), 0),
-        )
-    )
 
 
 def p_values(scores: Scores, summed: NDArray[np.bool_] | bool = True) -> list[float]:
@@ -92,6 +70,7 @@ def q_test(features: Features, outcomes: Sequence[Residuals], tree: Tree | None 
             and (patch := best_patch(features, residuals, tree)).p_value < _PATCH_LEVEL
         ):
             parts.append((patch.p_value, which, patch.variables))
+            more += patch.excess
         for variable, codes in features.many.items():
             if (alike := likeness(codes, features.cluster, residuals.centred().residual)).error:
                 # A sum of products has a longer tail than a normal.
