@@ -82,6 +82,9 @@ def index(
         else:
             style |= _draw_levels(ax, own, variable, style)
         entries.append((str(variable), style))
+    if not shown:
+        ax.text(50, 0, "This index has only products.", ha="center", va="bottom")
+        ax.set_xlim(0, 100)
     title = "percentile of the variable"
     if len(shown) < len(own.alone):
         title += f" (top {len(shown)} of {len(own.alone)})"

@@ -66,6 +66,29 @@ def test_what_needs_no_product_gets_none(worth, seed):
     assert " * " not in fit(people(seed, worth)).indices["choice index"]
 
 
+def test_products_of_dummies_are_found_beside_pairs_and_have_no_logarithms():
+    data, rng = rows(800)
+    data[[*"abcd"]] = 1 * (rng.random((len(data), 4)) < 0.45)
+    data = choosing(data, rng, data.x - 1 + (worth := 2 * data.a * data.b + data.c - data.d))
+    partition = fit(data)
+    assert "log" not in partition.indices["choice index"]
+    assert np.corrcoef(by_formula(partition, data), -worth)[0, 1] > 0.99  # 1 is the commoner
+
+
+def test_a_very_skewed_factor_gets_its_logarithm():
+    data, rng = rows(800)
+    data = data.assign(a=rng.normal(size=len(data)), income=rng.lognormal(10, 1.5, len(data)))
+    data = choosing(data, rng, data.x - 1 + (worth := data.a * (np.log(data.income) - 10)))
+    assert np.corrcoef(by_formula(fit(data), data), worth)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("scale", [1e-160, 1e160])
+def test_a_product_that_no_float_holds_leaves_the_rest_of_the_index(scale):
+    data = people(0, lambda d: 0.7 * (d.a * d.b + d.c + np.log(d.income) - 10))
+    formula = fit(data.assign(a=data.a * scale, b=data.b * scale)).indices["choice index"]
+    assert " c" in formula and "income" in formula and " * " not in formula
+
+
 def test_a_product_is_saved_and_read_by_the_command_line_with_missing_values(tmp_path):
     data = people(0, lambda d: 0.7 * d.a * (np.log(d.income) - 10))
     data["a"] = data.a.mask(data.idle0 > 1.5)

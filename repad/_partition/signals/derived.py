@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from repad._data.coded import Coded
 from repad._data.covariates import Covariate, Numbers
 from repad._partition.index import LEVEL, Index
-from repad._partition.signals.features import Signals
+from repad._partition.signals.features import BEND, Signals
 from repad._partition.signals.indices import LearnedIndex, learn_index
 from repad._partition.signals.pairs import Pair, as_splits, best_products
 from repad._partition.signals.regression import Regression
@@ -44,8 +44,12 @@ class Derived:
                 if product.p_value < _PAIR_LEVEL and product.is_hidden and is_new:
                     found_pairs[names] = as_splits(coded, features, product, residuals)
 
+        # Of two variables that have two values each, a product is exact, and belongs in the index.
+        bending = {name.variable for name in features.names if name.kind == BEND}
         disagreeing = [
-            _disagree(x, coded, coded.source).astype(float) for x in found_pairs.values()
+            _disagree(pair, coded, coded.source).astype(float)
+            for names, pair in found_pairs.items()
+            if names & bending
         ]
         found = [
             (fit.target.name, learn_index(coded, fit, features, shapes, disagreeing))

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from repad._partition.counts import Floats
-from repad._partition.index import Product
+from repad._partition.index import LINEAR, Product
 from repad._partition.signals.features import BLOCK, Features, Residuals, score
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.shapes import Shapes, standardised
@@ -15,6 +15,8 @@ Found = tuple[Product, Floats, float]
 """With its standardised column in the target's rows, and the spread that this had."""
 
 _LEVEL = 0.005
+_CURVED = 2.0
+"""The chi-squared that a curved factor must gain over a straight one."""
 _MOST_PRODUCTS, _MOST_SCREENED = 8, 3
 
 
@@ -45,14 +47,16 @@ def _clearest(fit: Regression, features: Features, shapes: Shapes) -> Found | No
         return None
     entry = -ndtri(_LEVEL / 2 / math.comb(n_variables, 2))
     residuals = fit.residuals(len(features.cluster))
-    offered = [shapes.product(*pair) for pair in _screened(features, residuals, 0.8 * entry)]
+    pairs = _screened(features, residuals, 0.8 * entry)
+    offered = [one for pair in pairs for one in shapes.products(*pair)]
     if not offered:
         return None
     matrix = np.column_stack([standardised(column)[0] for _, column in offered])
     z = np.abs(score(features.cluster, residuals, matrix).z)
-    product, column = offered[z.argmax()]
+    n_curved = np.array([sum(x.kind != LINEAR for x in one.factors) for one, _ in offered])
+    product, column = offered[best := int(np.argmax(z**2 - _CURVED * n_curved))]
     column, spread = standardised(column[fit.target.rows])
-    return (product, column, spread) if z.max() > entry and spread > 0 else None
+    return (product, column, spread) if z[best] > entry and spread > 0 else None
 
 
 def _screened(features: Features, residuals: Residuals, least: float) -> list[list[Hashable]]:

@@ -1,6 +1,7 @@
 """The terms that a variable of q can have in an index."""
 
-from collections.abc import Hashable
+import itertools
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from repad._partition.splits import as_numbers
 
 _WILD, _TAME = 50, 5
 """In interquartile ranges from the median: where a value may be a code, and where it is not."""
+_HUGE = 1e250
+"""Beyond this, a product or its coefficient might not be a float."""
 
 
 class Shapes:
@@ -52,15 +55,19 @@ class Shapes:
             return Index((addend,), ()).contribution(variable, self._coded.q[variable], source)
         return addend.shape(self._numbers(variable), self.quantiles[variable])
 
-    def product(self, *variables: Hashable) -> tuple[Product, Floats]:
-        """Of the tamest shape of each, about its median. Also returns its column."""
-        factors, centres = tuple(self.numeric(x, False)[-1] for x in variables), []
-        for one in factors:
-            own = one.shape(np.array(quantiles := self.quantiles[one.variable]), quantiles)
-            width = (own[-2] - own[1]) or (own[-1] - own[0]) or 1
-            centres.append(round(float(own[N_QUANTILES // 2]), 1 - int(np.floor(np.log10(width)))))
-        found = Product(factors, tuple(centres))
-        return found, found.values(self._coded.q, self._coded.source, self.quantiles)
+    def products(self, first: Hashable, second: Hashable) -> Iterator[tuple[Product, Floats]]:
+        """Of each shape of one with each of the other, about their medians, with its column."""
+        for factors in itertools.product(self.numeric(first, False), self.numeric(second, False)):
+            found = Product(factors, tuple(map(self._centre, factors)))
+            with np.errstate(all="ignore"):
+                column = found.values(self._coded.q, self._coded.source, self.quantiles)
+            if 1 / _HUGE < np.abs(column).max() < _HUGE:
+                yield found, column
+
+    def _centre(self, addend: Addend) -> float:
+        own = addend.shape(np.array(quantiles := self.quantiles[addend.variable]), quantiles)
+        width = (own[-2] - own[1]) or (own[-1] - own[0]) or 1
+        return round(float(own[N_QUANTILES // 2]), 1 - int(np.floor(np.log10(width))))
 
     def _numbers(self, variable: Hashable) -> Floats:
         if variable != self._last[0]:
