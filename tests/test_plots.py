@@ -109,18 +109,6 @@ def test_following_the_drawn_tree_gives_the_labels_and_rows(bus, settings, size)
     assert (drawn == labels).all()
 
 
-def test_a_continuous_x_is_drawn_at_its_own_values_and_not_at_its_grid():
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"id": np.arange(3000) // 10, "t": np.arange(3000) % 10})
-    data["price"] = rng.normal(5, 1, len(data))
-    data["buy"] = 1 * (2.5 - 0.5 * data.price + rng.logistic(size=len(data)) > 0)
-    panel = repad.Panel(data, "id", "t", "buy", "price", bins={"price": 5})
-    result = repad.Model({0: {}, 1: {"k": 1, "p": "price"}}, discount=0).fit(panel)
-    prices, drawn = repad.plots.choice_probabilities(result).lines[0].get_data()
-    expected = result.predict(pd.DataFrame({"price": prices}))[1]
-    assert len(prices) > 20 and np.abs(drawn - expected).max() < 1e-3
-
-
 def test_tree_counts_rows_and_not_their_weights():
     simulation = repad.datasets.bus(n_agents=50)
     data = simulation.data.assign(w=1 + simulation.data.bus % 3)

@@ -280,8 +280,11 @@ def test_the_plot_of_a_binned_column_follows_the_exact_prices():
     figure = pytest.importorskip("matplotlib.figure").Figure()
     points = np.array([0.0, 2.0, 4.0])
     result = PRICE.fit(panel_of(DATA, "price", bins={"price": points}))
-    nearest = np.abs(DATA.price.to_numpy()[:, None] - points).argmin(axis=1)
-    means = DATA.assign(fitted=result.predict(DATA)[1]).groupby(nearest).mean(numeric_only=True)
-    ax = repad.plots.choice_probabilities(result, ax=figure.subplots())
+    rows = DATA.assign(fitted=result.predict(DATA)[1])
+    means = rows.groupby(pd.cut(DATA.price, 4, labels=False)).mean(numeric_only=True)
+    ax = repad.plots.choice_probabilities(result, max_points=4, ax=figure.subplots())
+    assert_allclose(
+        ax.collections[0].get_offsets()[:, 0], means.price, atol=np.ptp(DATA.price) / 2000
+    )
     assert_allclose(ax.collections[0].get_offsets()[:, 1], means.buys)
     assert_allclose(ax.lines[0].get_ydata(), means.fitted, rtol=1e-6)
