@@ -4,6 +4,7 @@ import itertools
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,13 @@ def test_following_the_drawn_tree_gives_the_labels_and_rows(bus, settings, size)
         drawn[inside] = label
         assert note.startswith(f"{(labels == label).sum():,} rows")
     assert (drawn == labels).all()
+
+
+def test_an_index_is_drawn_without_its_products_and_says_so():
+    fixture = Path(__file__).parent / "partition" / "fixtures" / "partition-v2-products.json"
+    ax = repad.plots.index(repad.Partition.load(fixture))
+    assert "without its products" in ax.get_ylabel().replace("\n", " ")
+    assert ax.lines[-1].get_ydata() == pytest.approx(0.01 * np.arange(-9, 10))
 
 
 def test_tree_counts_rows_and_not_their_weights():

@@ -100,7 +100,6 @@ def test_a_product_is_saved_and_read_by_the_command_line_with_missing_values(tmp
     assert main(["apply", str(rules), str(source), "--output", str(output)]) == 0
     labels = np.genfromtxt(output, delimiter=",", skip_header=1)[:, -1]
     assert labels.tolist() == partition.apply(data).tolist()
-    assert "without its products" in repad.plots.index(partition).get_ylabel().replace("\n", " ")
 
     document = json.loads(rules.read_text())
     del document["indices"][0]["products"][0]["factors"][1]
