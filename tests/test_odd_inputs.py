@@ -131,6 +131,18 @@ def test_a_panel_that_cannot_be_fitted_is_refused_for_a_true_reason(seed):
         fit_both_stages(panel)
 
 
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+@pytest.mark.parametrize("method", ["nfxp", "ccp"])
+def test_an_x_of_any_type_gives_the_same_fit_with_learned_laws(dtype, method):
+    simulation = repad.datasets.bus(3, n_agents=20)
+    table = {name: column.to_numpy() for name, column in simulation.data.items()}
+    found, expected = (
+        simulation.model.fit(repad.Panel(own, "bus", "month", "replace", "mileage"), method=method)
+        for own in (table | {"mileage": table["mileage"].astype(dtype)}, table)
+    )
+    assert found.params.tolist() == pytest.approx(expected.params.tolist())
+
+
 def test_memory_mapped_columns(tmp_path):
     data = repad.datasets.bus(3, n_agents=20).data.astype(float)
     np.save(tmp_path / "data.npy", data.to_numpy())

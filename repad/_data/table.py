@@ -58,6 +58,13 @@ def factorize(values: pd.Series) -> tuple[NDArray[np.int32], pd.Index]:
         return dense[0], pd.Index(dense[1].astype(values.dtype), copy=False)
     if values.dtype == np.float16:
         values = values.astype(np.float32)
+    elif values.dtype == np.longdouble and values.dtype.itemsize > 8:
+        n_distinct, values = len(np.unique(values.to_numpy())), values.astype(np.float64)
+        if len(np.unique(values.to_numpy())) < n_distinct:
+            raise ValueError(
+                f"Column {values.name!r} has values that differ only beyond the digits of a "
+                "float64. Round it, or number its values."
+            )
     try:
         codes, levels = pd.factorize(values, sort=True)
     except TypeError as error:
