@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from repad._data.coded import Coded
 from repad._data.covariates import Levels
 from repad._partition.counts import Floats
-from repad._partition.growth.boundary import between, levels_in
+from repad._partition.growth.boundary import between, split_levels
 from repad._partition.partition import Partition
 from repad._partition.refinement import lacking
 from repad._partition.signals.relabelling import Relabelling
@@ -111,14 +111,13 @@ class _Round:
 
     def _having_seen(self, split: Split, rows: Indices, left: NDArray[np.bool_]) -> Split:
         """Other rows reach it now, and its rule must name their levels and missing values."""
-        column, is_larger = self._coded.q[split.variable], bool(left.mean() >= 0.5)
         if isinstance(split, Subset):
+            column, source = self._coded.q[split.variable], self._coded.source[rows]
             assert isinstance(column, Levels)
-            sides = (levels_in(column, self._coded.source[rows[own]]) for own in (left, ~left))
-            return Subset(split.variable, next(sides), next(sides), is_larger)
+            return split_levels(split.variable, column, source[left], source[~left])
         if np.isnan(self._numbers[split.variable][rows]).any():
             return replace(split, missing_seen=True)
-        return replace(split, missing_left=is_larger, missing_seen=False)
+        return replace(split, missing_left=bool(left.mean() >= 0.5), missing_seen=False)
 
     def _moved(self, split: Threshold, values: Floats, for_left: Floats) -> Threshold:
         """To where it suits the two subtrees, given what each row gains by going left."""

@@ -23,11 +23,10 @@ def find_split(
 ) -> Split:
     """The split on `variable` that parts the rows `left` from the rows `right`, after a bin."""
     column = coded.q[variable]
-    left_is_larger = len(left) >= len(right)
     if isinstance(column, Levels):
-        sides = (levels_in(column, coded.source[rows]) for rows in (left, right))
-        return Subset(variable, next(sides), next(sides), left_is_larger)
+        return split_levels(variable, column, coded.source[left], coded.source[right])
 
+    left_is_larger = len(left) >= len(right)
     if column.bounds and is_own_bin(column, max_bins):
         below = column.bounds[0] + last_left
         if (column.values[coded.source[right[:200]]] == below + 1).any():
@@ -44,7 +43,15 @@ def find_split(
     return Threshold(variable, value, missing_left if seen else left_is_larger, seen)
 
 
-def levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ...]:
+def split_levels(
+    variable: Hashable, column: Levels, left: NDArray[np.intp], right: NDArray[np.intp]
+) -> Subset:
+    """The split that parts these rows of the column. Other levels go with the larger side."""
+    sides = _levels_in(column, left), _levels_in(column, right)
+    return Subset(variable, *sides, len(left) >= len(right))
+
+
+def _levels_in(column: Levels, rows: NDArray[np.intp]) -> tuple[Level | None, ...]:
     codes = np.flatnonzero(np.bincount(column.codes[rows] + 1)) - 1
     known = tuple(column.levels[code] for code in codes if code >= 0)
     return (*known, None) if codes[0] < 0 else known

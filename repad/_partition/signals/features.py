@@ -185,6 +185,14 @@ def sum_p_value(by_cluster: Floats) -> float:
     )
 
 
+def cross_products(
+    values: NDArray[np.float32], residual: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """For each two of `values` (features, rows), their product times the residuals, added up."""
+    blocks = (slice(first, first + BLOCK) for first in range(0, len(residual), BLOCK))
+    return np.asarray(sum((values[:, at] * residual[at]) @ values[:, at].T for at in blocks))
+
+
 def by_group(group: NDArray[np.integer], weights: NDArray[Any]) -> Any:
     """The sparse matrix that adds up weighted rows by group."""
     from scipy.sparse import csc_array

@@ -13,12 +13,12 @@ from repad._data.coded import Coded
 from repad._data.covariates import Levels
 from repad._partition.growth.boundary import between
 from repad._partition.signals.features import (
-    BLOCK,
     LEVEL,
     TREND,
     Feature,
     Features,
     Residuals,
+    cross_products,
     score,
 )
 from repad._partition.splits import Split, Subset, Threshold, as_numbers
@@ -47,11 +47,7 @@ def best_products(features: Features, residuals: Residuals) -> list[Product]:
         return []
     residual = residuals.centred().residual.astype(np.float32)
     spreads = np.sqrt(np.einsum("ij,ij->i", halves, halves)) + 1e-9
-    blocks = (
-        (halves[:, j : j + BLOCK], residual[j : j + BLOCK]) for j in range(0, len(residual), BLOCK)
-    )
-    products = sum((block * own) @ block.T for block, own in blocks)
-    strength = np.abs(products) / spreads / spreads[:, None] * allowed
+    strength = np.abs(cross_products(halves, residual)) / spreads / spreads[:, None] * allowed
     best = np.argsort(-strength, axis=None)[: min(_MOST_PAIRS, allowed.sum())]
     first, second = np.unravel_index(best, strength.shape)
     columns = np.vstack([halves[first] * halves[second], halves[first], halves[second]]).T

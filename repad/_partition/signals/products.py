@@ -7,7 +7,7 @@ import numpy as np
 
 from repad._partition.counts import Floats
 from repad._partition.index import LINEAR, Product
-from repad._partition.signals.features import BLOCK, Features, Residuals, score
+from repad._partition.signals.features import Features, Residuals, cross_products, score
 from repad._partition.signals.regression import Regression
 from repad._partition.signals.shapes import Shapes, standardised
 
@@ -62,8 +62,7 @@ def _clearest(fit: Regression, features: Features, shapes: Shapes) -> Found | No
 def _screened(features: Features, residuals: Residuals, least: float) -> list[list[Hashable]]:
     """The pairs whose ranks' products say most, were rows independent."""
     (names, ranks), residual = features.trends, residuals.centred().residual.astype(np.float32)
-    blocks = (slice(first, first + BLOCK) for first in range(0, len(residual), BLOCK))
-    totals = sum((ranks[:, rows] * residual[rows]) @ ranks[:, rows].T for rows in blocks)
+    totals = cross_products(ranks, residual)
     z = np.triu(np.abs(totals), 1).ravel() / np.sqrt(residual @ residual + 1e-30)
     best = (j for j in np.argsort(-z, kind="stable")[:_MOST_SCREENED] if z[j] > least)
     return [[names[i] for i in divmod(j, len(names))] for j in best]

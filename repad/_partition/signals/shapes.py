@@ -42,8 +42,7 @@ class Shapes:
             ends = own[[0, -1]].round(1 - int(np.floor(np.log10(width))))
             found.append(Addend(variable, kinds.CLIPPED, tuple(ends.tolist())))
         if with_bends:
-            digits = 1 - int(np.floor(np.log10((own[-2] - own[1]) or (own[-1] - own[0]) or 1)))
-            knots = np.unique(own[[2, 5, 7, 10, 13, 15, 18]].round(digits))
+            knots = np.unique(own[[2, 5, 7, 10, 13, 15, 18]].round(_decimals(own)))
             found += [
                 Addend(variable, kinds.ABOVE, float(at)) for at in knots if own[0] < at < own[-1]
             ]
@@ -66,13 +65,18 @@ class Shapes:
 
     def _centre(self, addend: Addend) -> float:
         own = addend.shape(np.array(quantiles := self.quantiles[addend.variable]), quantiles)
-        width = (own[-2] - own[1]) or (own[-1] - own[0]) or 1
-        return round(float(own[N_QUANTILES // 2]), 1 - int(np.floor(np.log10(width))))
+        return round(float(own[N_QUANTILES // 2]), _decimals(own))
 
     def _numbers(self, variable: Hashable) -> Floats:
         if variable != self._last[0]:
             self._last = variable, as_numbers(variable, self._coded.q[variable], self._coded.source)
         return self._last[1]
+
+
+def _decimals(quantiles: Floats) -> int:
+    """Those that keep two digits of the variable's range, without its extremes if it has more."""
+    width = (quantiles[-2] - quantiles[1]) or (quantiles[-1] - quantiles[0]) or 1
+    return 1 - int(np.floor(np.log10(width)))
 
 
 def standardised(column: Floats) -> tuple[Floats, float]:
