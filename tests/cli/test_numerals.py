@@ -23,9 +23,9 @@ def survives(text):
 @pytest.mark.parametrize("n_digits", [15, 16, 17, 18, 20])
 def test_long_decimals(n_digits):
     rng = np.random.default_rng(n_digits)
-    digits = rng.integers(1, 10, (120, n_digits)).astype(str)
+    digits = rng.integers(1, 10, (300, n_digits)).astype(str)
     texts = []
-    for row, point in zip(map("".join, digits), rng.integers(-4, n_digits, 120), strict=True):
+    for row, point in zip(map("".join, digits), rng.integers(-4, n_digits, 300), strict=True):
         text = f"{row[:point]}.{row[point:]}" if point > 0 else f"0.{'0' * -point}{row}"
         texts.append(rng.choice(["", "-"]) + text + rng.choice(["", "", "e-07", "E12"]))
     verdicts = [read_exactly(["1.5", "", text]) is not None for text in texts]
